@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/opamx/opamx/internal/fsutil"
+	"github.com/opamx/opamx/internal/base/fsutil"
 )
 
 func init() { suites["activate"] = activateSuite }

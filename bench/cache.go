@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/opamx/opamx/internal/fsutil"
+	"github.com/opamx/opamx/internal/base/fsutil"
 )
 
 func init() { suites["cache"] = cacheSuite }

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/opamx/opamx/internal/tomltext"
+	"github.com/opamx/opamx/internal/base/tomltext"
 )
 
 func init() { suites["catalog"] = benchCatalog }

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/fsutil"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/fsutil"
 )
 
 func init() { suites["solve"] = solveSuite }

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/opamx/opamx/internal/buildcache"
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/fsutil"
-	"github.com/opamx/opamx/internal/switchdir"
-	"github.com/opamx/opamx/internal/workdir"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/build/builddir"
+	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/opam"
 )
 
@@ -57,7 +57,7 @@ func (s *syncer) build(ctx context.Context, n *node, key buildcache.Key, worker 
 	return w.install(ctx, n, commands(n.Install, env), storable && s.cacheable(n))
 }
 
-func (s *syncer) workshop(n *node, key buildcache.Key, folder *workdir.Folder, worker int) *workshop {
+func (s *syncer) workshop(n *node, key buildcache.Key, folder *builddir.Folder, worker int) *workshop {
 	w := &workshop{s: s, definition: n.Package.Package, record: n.describe(&switchdir.Package{Key: key}), folder: folder, worker: worker}
 	scope := s.scopeOf(n)
 	w.enter(scope, setenv(n.setters, scope))

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/opamx/opamx/internal/workdir"
+	"github.com/opamx/opamx/internal/build/builddir"
 )
 
 // Debug lets the user look into a failed build, whose [BuildError] gave folder; o is what that
@@ -23,7 +23,7 @@ func Debug(ctx context.Context, o Options, name, folder string, run func(dir str
 	if n == nil {
 		return fmt.Errorf("%s is not among the packages", name)
 	}
-	kept, err := workdir.Reopen(ctx, folder)
+	kept, err := builddir.Reopen(ctx, folder)
 	if err != nil {
 		return err
 	}

@@ -11,9 +11,9 @@ import (
 	"strings"
 
 	"github.com/opamx/opamx/envshell"
-	"github.com/opamx/opamx/internal/buildcache"
-	"github.com/opamx/opamx/internal/fsutil"
-	"github.com/opamx/opamx/internal/switchdir"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/opam"
 )
 

@@ -8,9 +8,9 @@ import (
 	"os/exec"
 	"strings"
 
-	"github.com/opamx/opamx/internal/depext"
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/switchdir"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/host/depext"
+	"github.com/opamx/opamx/internal/store/switchdir"
 )
 
 // How much of a log an error shows.

@@ -10,9 +10,9 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/opamx/opamx/internal/buildcache"
-	"github.com/opamx/opamx/internal/dirwatch"
-	"github.com/opamx/opamx/internal/switchdir"
+	"github.com/opamx/opamx/internal/build/dirwatch"
+	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/switchdir"
 )
 
 // ownership tells whose each path in the switch is.

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/opamx/opamx/internal/buildcache"
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/switchdir"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
 )

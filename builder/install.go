@@ -11,13 +11,13 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/opamx/opamx/internal/buildcache"
-	"github.com/opamx/opamx/internal/dirwatch"
-	"github.com/opamx/opamx/internal/fsutil"
-	"github.com/opamx/opamx/internal/installfile"
-	"github.com/opamx/opamx/internal/limits"
-	"github.com/opamx/opamx/internal/switchdir"
-	"github.com/opamx/opamx/internal/textfile"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/base/limits"
+	"github.com/opamx/opamx/internal/base/textfile"
+	"github.com/opamx/opamx/internal/build/dirwatch"
+	"github.com/opamx/opamx/internal/opamfile/installfile"
+	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/opam"
 )
 

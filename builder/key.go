@@ -9,9 +9,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/opamx/opamx/internal/buildcache"
-	"github.com/opamx/opamx/internal/depext"
-	"github.com/opamx/opamx/internal/switchdir"
+	"github.com/opamx/opamx/internal/host/depext"
+	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
 )

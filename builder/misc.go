@@ -9,10 +9,10 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/opamx/opamx/internal/buildcache"
-	"github.com/opamx/opamx/internal/fsutil"
-	"github.com/opamx/opamx/internal/installfile"
-	"github.com/opamx/opamx/internal/switchdir"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/opamfile/installfile"
+	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/opam"
 )
 

@@ -10,17 +10,17 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/opamx/opamx/internal/buildcache"
-	"github.com/opamx/opamx/internal/schedule"
-	"github.com/opamx/opamx/internal/switchdir"
+	"github.com/opamx/opamx/internal/base/par"
+	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/opam"
 )
 
 // plan decides, without touching the switch, what happens to each package.
 func (s *syncer) plan(ctx context.Context) ([]Step, error) {
 	host := len(s.nodes)
-	tasks := make([]schedule.Task, 2*host+1)
-	tasks[host] = schedule.Task{Priority: 1, Run: func(ctx context.Context, _ int) error {
+	tasks := make([]par.Task, 2*host+1)
+	tasks[host] = par.Task{Priority: 1, Run: func(ctx context.Context, _ int) error {
 		if len(s.nodes) > 0 {
 			s.host = s.hostParts(ctx)
 		}
@@ -29,12 +29,12 @@ func (s *syncer) plan(ctx context.Context) ([]Step, error) {
 	for i, n := range s.nodes {
 		identified := host + 1 + i
 		tasks[identified].Run = func(ctx context.Context, _ int) error { return s.identify(ctx, n) }
-		tasks[i] = schedule.Task{After: append(indexes(n.deps), host, identified), Run: func(ctx context.Context, _ int) error {
+		tasks[i] = par.Task{After: append(indexes(n.deps), host, identified), Run: func(ctx context.Context, _ int) error {
 			s.planNode(ctx, n)
 			return nil
 		}}
 	}
-	if err := schedule.Run(ctx, s.Downloads.Jobs, tasks); err != nil {
+	if err := par.Run(ctx, s.Downloads.Jobs, tasks); err != nil {
 		return nil, err
 	}
 

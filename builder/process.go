@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/opamx/opamx/envshell"
-	"github.com/opamx/opamx/internal/procgroup"
-	"github.com/opamx/opamx/internal/sandbox"
+	"github.com/opamx/opamx/internal/build/procgroup"
+	"github.com/opamx/opamx/internal/build/sandbox"
 )
 
 // process is a command that is ready to run.

@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/opamx/opamx/internal/dirwatch"
-	"github.com/opamx/opamx/internal/switchdir"
+	"github.com/opamx/opamx/internal/build/dirwatch"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/opam"
 )
 

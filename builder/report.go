@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/opamx/opamx/envshell"
-	"github.com/opamx/opamx/internal/depext"
-	"github.com/opamx/opamx/internal/switchdir"
+	"github.com/opamx/opamx/internal/host/depext"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
 )

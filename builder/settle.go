@@ -8,17 +8,17 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/opamx/opamx/internal/buildcache"
-	"github.com/opamx/opamx/internal/schedule"
-	"github.com/opamx/opamx/internal/switchdir"
+	"github.com/opamx/opamx/internal/base/par"
+	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/switchdir"
 )
 
 // settleAll brings every package into the switch. Builds that the plan found in the cache
 // are restored at once, in any order; settling, which goes by dependencies, confirms them.
 func (s *syncer) settleAll(ctx context.Context) error {
-	tasks := make([]schedule.Task, len(s.nodes))
+	tasks := make([]par.Task, len(s.nodes))
 	for i, n := range s.nodes {
-		tasks[i] = schedule.Task{After: indexes(n.before), Priority: n.chain, Run: func(ctx context.Context, worker int) error {
+		tasks[i] = par.Task{After: indexes(n.before), Priority: n.chain, Run: func(ctx context.Context, worker int) error {
 			return s.settle(ctx, n, worker)
 		}}
 		if n.action != "" {
@@ -30,14 +30,14 @@ func (s *syncer) settleAll(ctx context.Context) error {
 		}
 		if n.entry != nil {
 			tasks[i].After = append(tasks[i].After, len(tasks))
-			tasks = append(tasks, schedule.Task{Priority: math.MaxInt/2 + len(n.entry.Files), Run: func(ctx context.Context, _ int) error {
+			tasks = append(tasks, par.Task{Priority: math.MaxInt/2 + len(n.entry.Files), Run: func(ctx context.Context, _ int) error {
 				n.mu.Lock()
 				defer n.mu.Unlock()
 				return s.restore(ctx, n, n.entryKey, n.entry)
 			}})
 		}
 	}
-	return schedule.Run(ctx, s.Jobs, tasks)
+	return par.Run(ctx, s.Jobs, tasks)
 }
 
 // settle gives n the build that its key calls for, now that its dependencies are final.

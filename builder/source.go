@@ -15,8 +15,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/opamx/opamx/internal/fetch"
-	"github.com/opamx/opamx/internal/patch"
+	"github.com/opamx/opamx/internal/build/patch"
+	"github.com/opamx/opamx/internal/source/fetch"
 	"github.com/opamx/opamx/opam"
 )
 

@@ -14,19 +14,19 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/opamx/opamx/internal/buildcache"
-	"github.com/opamx/opamx/internal/dirwatch"
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/fetch"
-	"github.com/opamx/opamx/internal/fsutil"
-	"github.com/opamx/opamx/internal/journal"
-	"github.com/opamx/opamx/internal/procgroup"
-	"github.com/opamx/opamx/internal/relocate"
-	"github.com/opamx/opamx/internal/sandbox"
-	"github.com/opamx/opamx/internal/secret"
-	"github.com/opamx/opamx/internal/suggest"
-	"github.com/opamx/opamx/internal/switchdir"
-	"github.com/opamx/opamx/internal/workdir"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/base/redact"
+	"github.com/opamx/opamx/internal/base/suggest"
+	"github.com/opamx/opamx/internal/build/builddir"
+	"github.com/opamx/opamx/internal/build/dirwatch"
+	"github.com/opamx/opamx/internal/build/procgroup"
+	"github.com/opamx/opamx/internal/build/sandbox"
+	"github.com/opamx/opamx/internal/source/fetch"
+	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/journal"
+	"github.com/opamx/opamx/internal/store/relocate"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/opam"
 )
 
@@ -67,8 +67,8 @@ type syncer struct {
 	watcher *dirwatch.Watcher
 	misc    []miscFile
 
-	pool    workdir.Pool
-	staging *workdir.Folder
+	pool    builddir.Pool
+	staging *builddir.Folder
 	// groups holds each worker's process group.
 	groups      []*procgroup.Group
 	sandboxOnce sync.Once
@@ -127,7 +127,7 @@ func newSyncer(o Options) (s *syncer, err error) {
 		CacheDir: o.CacheDir, Base: o.Base, Mirrors: o.Downloads.Mirrors,
 		Offline: o.Downloads.Offline, Command: o.Downloads.Command, Warn: warn,
 		Progress: func(url string, done, total int64) {
-			o.Observe(Event{Kind: Downloading, Text: secret.Redact(url), Done: done, Total: total})
+			o.Observe(Event{Kind: Downloading, Text: redact.URL(url), Done: done, Total: total})
 		},
 	}
 	return s, nil

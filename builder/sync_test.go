@@ -10,8 +10,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/opamx/opamx/internal/fsutil"
-	"github.com/opamx/opamx/internal/switchdir"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
 )

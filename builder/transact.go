@@ -11,16 +11,16 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/fsutil"
-	"github.com/opamx/opamx/internal/procgroup"
-	"github.com/opamx/opamx/internal/switchdir"
-	"github.com/opamx/opamx/internal/workdir"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/build/builddir"
+	"github.com/opamx/opamx/internal/build/procgroup"
+	"github.com/opamx/opamx/internal/store/switchdir"
 )
 
 // transact carries out the plan. session tells whether it installs or removes a package.
 func (s *syncer) transact(ctx context.Context, session bool) (err error) {
-	if s.pool, err = workdir.Open(s.CacheDir, s.Base); err != nil {
+	if s.pool, err = builddir.Open(s.CacheDir, s.Base); err != nil {
 		return err
 	}
 	if slices.ContainsFunc(s.nodes, func(n *node) bool { return n.mayBuild() && len(n.Build)+len(n.Install) > 0 }) {

@@ -14,10 +14,10 @@ import (
 	"strings"
 
 	"github.com/opamx/opamx/envshell"
-	"github.com/opamx/opamx/internal/depext"
-	"github.com/opamx/opamx/internal/sandbox"
-	"github.com/opamx/opamx/internal/switchdir"
-	"github.com/opamx/opamx/internal/workdir"
+	"github.com/opamx/opamx/internal/build/builddir"
+	"github.com/opamx/opamx/internal/build/sandbox"
+	"github.com/opamx/opamx/internal/host/depext"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/opam"
 )
 
@@ -26,7 +26,7 @@ type workshop struct {
 	s          *syncer
 	definition *opam.Package
 	record     *switchdir.Package
-	folder     *workdir.Folder
+	folder     *builddir.Folder
 	worker     int
 	env        opam.Env
 	environ    []string
@@ -144,7 +144,7 @@ func (s *syncer) confinement() (writable []string, confined bool, err error) {
 		}
 		// Some builds ignore TMPDIR. They get /tmp, unless that would open what the sandbox is to guard.
 		guarded := []string{s.Dir, s.Base, s.CacheDir, s.pool.Dir, cmp.Or(envshell.Lookup(s.environ, "HOME"), "/")}
-		if !slices.ContainsFunc(guarded, func(dir string) bool { return workdir.Within(dir, "/tmp") }) {
+		if !slices.ContainsFunc(guarded, func(dir string) bool { return builddir.Within(dir, "/tmp") }) {
 			s.writable = append(slices.Clip(s.writable), "/tmp")
 		}
 	})

@@ -10,7 +10,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/opamx/opamx/internal/sandbox"
+	"github.com/opamx/opamx/internal/build/sandbox"
 )
 
 // TestBuild gives its scripts, which start beside a repository and a project:

@@ -20,7 +20,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 	"golang.org/x/crypto/bcrypt"
 
-	"github.com/opamx/opamx/internal/testenv"
+	"github.com/opamx/opamx/internal/testutil/testenv"
 )
 
 // TestCache adds these commands:

@@ -21,7 +21,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/opamx/opamx/internal/testenv"
+	"github.com/opamx/opamx/internal/testutil/testenv"
 )
 
 // binary is the opamx under test, built once.

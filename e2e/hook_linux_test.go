@@ -9,8 +9,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/opamx/opamx/internal/fsutil"
-	"github.com/opamx/opamx/internal/testenv"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/testutil/testenv"
 )
 
 // hookSetup is a shell, and the lines of its rc file that activate projects.

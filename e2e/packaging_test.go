@@ -27,7 +27,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/opamx/opamx/internal/testenv"
+	"github.com/opamx/opamx/internal/testutil/testenv"
 	"github.com/opamx/opamx/opam"
 )
 

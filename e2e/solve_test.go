@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/opamx/opamx/internal/testenv"
+	"github.com/opamx/opamx/internal/testutil/testenv"
 )
 
 // judgeAll runs check-solution's own code on each case in one process, since loading

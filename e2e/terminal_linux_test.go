@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/opamx/opamx/internal/fsutil"
-	"github.com/opamx/opamx/internal/testenv"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/testutil/testenv"
 )
 
 // terminal is an interactive shell on a pseudo-terminal.

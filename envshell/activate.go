@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/opamx/opamx/internal/record"
+	"github.com/opamx/opamx/internal/base/record"
 	"github.com/opamx/opamx/opam"
 )
 

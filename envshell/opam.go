@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/opamx/opamx/internal/fsutil"
-	"github.com/opamx/opamx/internal/limits"
-	"github.com/opamx/opamx/internal/textfile"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/base/limits"
+	"github.com/opamx/opamx/internal/base/textfile"
 	"github.com/opamx/opamx/opam"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/opamx/opamx/internal/testenv"
+	"github.com/opamx/opamx/internal/testutil/testenv"
 )
 
 func awkwardChanges() []Change {

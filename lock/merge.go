@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/opamx/opamx/internal/fault"
+	"github.com/opamx/opamx/internal/base/fault"
 )
 
 // MergeError is the error for a lock that holds git's conflict markers.

@@ -9,10 +9,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/limits"
-	"github.com/opamx/opamx/internal/textfile"
-	"github.com/opamx/opamx/internal/tomltext"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/limits"
+	"github.com/opamx/opamx/internal/base/textfile"
+	"github.com/opamx/opamx/internal/base/tomltext"
 	"github.com/opamx/opamx/opam"
 )
 

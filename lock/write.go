@@ -11,8 +11,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/opamx/opamx/internal/fsutil"
-	"github.com/opamx/opamx/internal/tomltext"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/base/tomltext"
 	"github.com/opamx/opamx/opam"
 )
 

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
-	"github.com/opamx/opamx/internal/limits"
+	"github.com/opamx/opamx/internal/base/limits"
 )
 
 // decoder gives syntax its meaning. It keeps its first error and carries on with

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/opamx/opamx/internal/limits"
-	"github.com/opamx/opamx/internal/textfile"
+	"github.com/opamx/opamx/internal/base/limits"
+	"github.com/opamx/opamx/internal/base/textfile"
 )
 
 // Parse reads the syntax of an opam file; path only names it in errors, which are

@@ -8,9 +8,9 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/pkgdef"
-	"github.com/opamx/opamx/internal/textfile"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/textfile"
+	"github.com/opamx/opamx/internal/opamfile/pkgdef"
 	"github.com/opamx/opamx/opam"
 )
 

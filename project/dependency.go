@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/opamx/opamx/internal/bounds"
-	"github.com/opamx/opamx/internal/tomldoc"
-	"github.com/opamx/opamx/internal/tomltext"
+	"github.com/opamx/opamx/internal/base/tomldoc"
+	"github.com/opamx/opamx/internal/base/tomltext"
+	"github.com/opamx/opamx/internal/opamfile/bounds"
 	"github.com/opamx/opamx/opam"
 )
 

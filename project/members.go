@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/opamx/opamx/internal/fault"
+	"github.com/opamx/opamx/internal/base/fault"
 )
 
 const defaultMembers = "*.opam"

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/opamx/opamx/internal/fault"
+	"github.com/opamx/opamx/internal/base/fault"
 )
 
 const definition = "opam-version: \"2.0\"\n"

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/secret"
-	"github.com/opamx/opamx/internal/textfile"
-	"github.com/opamx/opamx/internal/tomldoc"
-	"github.com/opamx/opamx/internal/tomltext"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/redact"
+	"github.com/opamx/opamx/internal/base/textfile"
+	"github.com/opamx/opamx/internal/base/tomldoc"
+	"github.com/opamx/opamx/internal/base/tomltext"
 )
 
 // syntaxFault adds to a TOML error the right spelling of its line, if a usual slip explains it.
@@ -30,7 +30,7 @@ func syntaxFault(err error, data []byte) error {
 	}
 	line := strings.TrimSpace(lines[syntax.Line-1])
 	if message, right := respellLine(line); right != "" && len(right) < 200 && validTOML(right) {
-		return at(syntax.Line, message).WithHint("write %s", secret.Scrub(right))
+		return at(syntax.Line, message).WithHint("write %s", redact.Scrub(right))
 	}
 	return failure
 }

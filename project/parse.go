@@ -9,10 +9,10 @@ import (
 	"strings"
 
 	"github.com/opamx/opamx/envshell"
-	"github.com/opamx/opamx/internal/platform"
-	"github.com/opamx/opamx/internal/suggest"
-	"github.com/opamx/opamx/internal/tomldoc"
-	"github.com/opamx/opamx/internal/tomltext"
+	"github.com/opamx/opamx/internal/base/suggest"
+	"github.com/opamx/opamx/internal/base/tomldoc"
+	"github.com/opamx/opamx/internal/base/tomltext"
+	"github.com/opamx/opamx/internal/host/platform"
 	"github.com/opamx/opamx/opam"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
-	"github.com/opamx/opamx/internal/fault"
+	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/opam"
 )
 

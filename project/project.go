@@ -6,9 +6,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/limits"
-	"github.com/opamx/opamx/internal/textfile"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/limits"
+	"github.com/opamx/opamx/internal/base/textfile"
 	"github.com/opamx/opamx/opam"
 )
 

@@ -7,11 +7,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/secret"
-	"github.com/opamx/opamx/internal/suggest"
-	"github.com/opamx/opamx/internal/tomldoc"
-	"github.com/opamx/opamx/internal/tomltext"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/redact"
+	"github.com/opamx/opamx/internal/base/suggest"
+	"github.com/opamx/opamx/internal/base/tomldoc"
+	"github.com/opamx/opamx/internal/base/tomltext"
 )
 
 // reader takes typed values from a manifest's nodes. It keeps the first fault and goes
@@ -23,8 +23,8 @@ type reader struct {
 
 func (r *reader) fail(n *tomldoc.Node, hint, format string, args ...any) {
 	if r.err == nil {
-		message := secret.Scrub(fmt.Sprintf(format, args...))
-		r.err = fault.New(fault.Usage, "%s:%d: %s", r.path, n.Line, message).WithHint("%s", secret.Scrub(hint))
+		message := redact.Scrub(fmt.Sprintf(format, args...))
+		r.err = fault.New(fault.Usage, "%s:%d: %s", r.path, n.Line, message).WithHint("%s", redact.Scrub(hint))
 	}
 }
 

@@ -5,9 +5,9 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/opamx/opamx/internal/secret"
-	"github.com/opamx/opamx/internal/tomldoc"
-	"github.com/opamx/opamx/internal/tomltext"
+	"github.com/opamx/opamx/internal/base/redact"
+	"github.com/opamx/opamx/internal/base/tomldoc"
+	"github.com/opamx/opamx/internal/base/tomltext"
 	"github.com/opamx/opamx/opam"
 )
 
@@ -17,7 +17,7 @@ func (r *reader) location(n *tomldoc.Node) string {
 		return ""
 	}
 	text := r.word(n)
-	if clean := secret.Redact(text); clean != text {
+	if clean := redact.URL(text); clean != text {
 		r.fail(n, rewrite(n, tomltext.String(clean))+", and keep the secret in ~/.netrc or git's credential helper",
 			"`%s` holds credentials, which would be written to opamx.lock", n.Name())
 	}

@@ -10,7 +10,7 @@ import (
 	"path"
 	"path/filepath"
 
-	"github.com/opamx/opamx/internal/fsutil"
+	"github.com/opamx/opamx/internal/base/fsutil"
 )
 
 // nfpm is run by its version, which keeps its many libraries out of go.mod.

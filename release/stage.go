@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/opamx/opamx/internal/fsutil"
+	"github.com/opamx/opamx/internal/base/fsutil"
 )
 
 // stage returns a path in the tree that both the archives and the .deb are made of. It

@@ -3,9 +3,9 @@ package resolver
 import (
 	"context"
 
-	"github.com/opamx/opamx/internal/choose"
-	"github.com/opamx/opamx/internal/explain"
-	"github.com/opamx/opamx/internal/fault"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/solve/choose"
+	"github.com/opamx/opamx/internal/solve/explain"
 )
 
 // Conflict is the error for a request that has no solution.

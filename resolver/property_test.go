@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/opamx/opamx/internal/toyindex"
+	"github.com/opamx/opamx/internal/testutil/toyindex"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/resolver"
 )

@@ -13,8 +13,8 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/opamx/opamx/internal/choose"
-	"github.com/opamx/opamx/internal/universe"
+	"github.com/opamx/opamx/internal/solve/choose"
+	"github.com/opamx/opamx/internal/solve/universe"
 	"github.com/opamx/opamx/opam"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/opamx/opamx/internal/toyindex"
+	"github.com/opamx/opamx/internal/testutil/toyindex"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/resolver"
 )

@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/admin"
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/installable"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/publish/admin"
+	"github.com/opamx/opamx/internal/publish/installable"
 )
 
 func adminCommand(a *app) *cobra.Command {

@@ -6,12 +6,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/advisory"
-	"github.com/opamx/opamx/internal/config"
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/fetch"
-	"github.com/opamx/opamx/internal/locking"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/cli/config"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/report/audit"
+	"github.com/opamx/opamx/internal/source/fetch"
+	"github.com/opamx/opamx/internal/workflow/locking"
 )
 
 func auditCommand(a *app) *cobra.Command {
@@ -33,12 +33,12 @@ a finding that the manifest does not list under [audit] ignore.`,
 			if err != nil {
 				return err
 			}
-			location := cmp.Or(config.Locate(".", database), p.Manifest.Audit.Database, advisory.Official)
-			advisories, err := advisory.Load(cmd.Context(), fetch.For(s, p.Root), location)
+			location := cmp.Or(config.Locate(".", database), p.Manifest.Audit.Database, audit.Official)
+			advisories, err := audit.Load(cmd.Context(), fetch.For(s, p.Root), location)
 			if err != nil {
 				return err
 			}
-			report := advisory.Check(locked.Lock, advisories, p.Manifest.Audit.Ignore)
+			report := audit.Check(locked.Lock, advisories, p.Manifest.Audit.Ignore)
 			if err := a.report(report, func() { a.printAudit(report) }); err != nil {
 				return err
 			}
@@ -58,7 +58,7 @@ a finding that the manifest does not list under [audit] ignore.`,
 	return cmd
 }
 
-func (a *app) printAudit(report *advisory.Report) {
+func (a *app) printAudit(report *audit.Report) {
 	style, open := a.ui.OutStyle, report.Open()
 	for _, f := range open {
 		lines := []string{f.Summary, "severity: " + f.Severity, "also: " + strings.Join(f.Aliases, ", "),

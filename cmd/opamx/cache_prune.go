@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/caching"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/workflow/caching"
 	"github.com/opamx/opamx/project"
 )
 

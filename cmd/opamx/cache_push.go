@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/caching"
+	"github.com/opamx/opamx/internal/workflow/caching"
 	"github.com/opamx/opamx/project"
 )
 

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/sandbox"
+	"github.com/opamx/opamx/internal/build/sandbox"
 )
 
 func cacheCommands(a *app) []*cobra.Command {

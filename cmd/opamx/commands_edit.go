@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/editing"
-	"github.com/opamx/opamx/internal/session"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/cli/session"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/workflow/editing"
 )
 
 func editCommands(a *app) []*cobra.Command {

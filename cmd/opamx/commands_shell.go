@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/activation"
-	"github.com/opamx/opamx/internal/syncing"
+	"github.com/opamx/opamx/internal/workflow/activation"
+	"github.com/opamx/opamx/internal/workflow/syncing"
 	"github.com/opamx/opamx/project"
 )
 

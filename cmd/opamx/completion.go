@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/config"
-	"github.com/opamx/opamx/internal/repo"
+	"github.com/opamx/opamx/internal/cli/config"
+	"github.com/opamx/opamx/internal/source/repo"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"

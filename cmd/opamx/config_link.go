@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/linkinfo"
+	"github.com/opamx/opamx/internal/report/linkflags"
 	"github.com/opamx/opamx/project"
 )
 
@@ -20,7 +20,7 @@ func configCommand(a *app) *cobra.Command {
 }
 
 func configLinkCommand(a *app) *cobra.Command {
-	var q linkinfo.Query
+	var q linkflags.Query
 	var include, preprocess bool
 	cmd := &cobra.Command{
 		Use:   "link PACKAGE[.LIBRARY]...",
@@ -34,20 +34,20 @@ library and syntax sections of a package's .config file, else from its META.`,
 			if err != nil {
 				return err
 			}
-			installed, err := linkinfo.Open(cmd.Context(), root)
+			installed, err := linkflags.Open(cmd.Context(), root)
 			if err != nil {
 				return err
 			}
 			if q.Names = names; include {
-				q.Kind = linkinfo.Include
+				q.Kind = linkflags.Include
 			} else if preprocess {
-				q.Kind = linkinfo.Preprocess
+				q.Kind = linkflags.Preprocess
 			}
 			args, err := installed.Arguments(q)
 			if err != nil {
 				return err
 			}
-			return a.report(map[string][]string{"arguments": args}, func() { a.ui.Printf("%s\n", linkinfo.Line(args)) })
+			return a.report(map[string][]string{"arguments": args}, func() { a.ui.Printf("%s\n", linkflags.Line(args)) })
 		},
 	}
 	flags := cmd.Flags()

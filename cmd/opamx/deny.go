@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/activation"
-	"github.com/opamx/opamx/internal/trust"
+	"github.com/opamx/opamx/internal/workflow/activation"
+	"github.com/opamx/opamx/internal/workflow/trust"
 	"github.com/opamx/opamx/project"
 )
 

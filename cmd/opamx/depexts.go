@@ -3,9 +3,9 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/caching"
-	"github.com/opamx/opamx/internal/depext"
-	"github.com/opamx/opamx/internal/platform"
+	"github.com/opamx/opamx/internal/host/depext"
+	"github.com/opamx/opamx/internal/host/platform"
+	"github.com/opamx/opamx/internal/workflow/caching"
 )
 
 func depextsCommand(a *app) *cobra.Command {

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/health"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/report/health"
 )
 
 func doctorCommand(a *app) *cobra.Command {

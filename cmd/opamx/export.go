@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/export"
-	"github.com/opamx/opamx/internal/fault"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/report/export"
 )
 
 func exportCommand(a *app) *cobra.Command {

@@ -5,13 +5,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/caching"
-	"github.com/opamx/opamx/internal/config"
-	"github.com/opamx/opamx/internal/fetch"
-	"github.com/opamx/opamx/internal/locking"
-	"github.com/opamx/opamx/internal/mirroring"
-	"github.com/opamx/opamx/internal/syncing"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/cli/config"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/source/fetch"
+	"github.com/opamx/opamx/internal/workflow/caching"
+	"github.com/opamx/opamx/internal/workflow/locking"
+	"github.com/opamx/opamx/internal/workflow/mirroring"
+	"github.com/opamx/opamx/internal/workflow/syncing"
 )
 
 func fetchCommand(a *app) *cobra.Command {

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/inventory"
+	"github.com/opamx/opamx/internal/report/inventory"
 )
 
 func filesCommand(a *app) *cobra.Command {

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/depgraph"
-	"github.com/opamx/opamx/internal/fault"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/report/depgraph"
 )
 
 func graphCommand(a *app) *cobra.Command {

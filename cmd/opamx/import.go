@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/adopt"
-	"github.com/opamx/opamx/internal/editing"
-	"github.com/opamx/opamx/internal/fault"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/workflow/adopt"
+	"github.com/opamx/opamx/internal/workflow/editing"
 	"github.com/opamx/opamx/project"
 )
 

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/editing"
+	"github.com/opamx/opamx/internal/workflow/editing"
 )
 
 func initCommand(a *app) *cobra.Command {

@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/installfile"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/opamfile/installfile"
 )
 
 func installFileCommand(a *app) *cobra.Command {

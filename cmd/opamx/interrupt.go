@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/fault"
+	"github.com/opamx/opamx/internal/base/fault"
 )
 
 // interruption is a context that a signal ends. Listening for signals takes two threads,

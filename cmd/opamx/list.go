@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/inventory"
+	"github.com/opamx/opamx/internal/report/inventory"
 )
 
 func listCommand(a *app) *cobra.Command {

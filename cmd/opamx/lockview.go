@@ -5,10 +5,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/depgraph"
-	"github.com/opamx/opamx/internal/locking"
-	"github.com/opamx/opamx/internal/session"
-	"github.com/opamx/opamx/internal/syncing"
+	"github.com/opamx/opamx/internal/cli/session"
+	"github.com/opamx/opamx/internal/report/depgraph"
+	"github.com/opamx/opamx/internal/workflow/locking"
+	"github.com/opamx/opamx/internal/workflow/syncing"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/project"
 )

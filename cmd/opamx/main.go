@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/cli/ui"
 )
 
 func main() {

@@ -7,9 +7,9 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/opamx/opamx/internal/fsutil"
-	"github.com/opamx/opamx/internal/manual"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/cli/manual"
+	"github.com/opamx/opamx/internal/cli/ui"
 )
 
 var (

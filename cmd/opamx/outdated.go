@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/depgraph"
+	"github.com/opamx/opamx/internal/report/depgraph"
 )
 
 func outdatedCommand(a *app) *cobra.Command {

@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/activation"
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/suggest"
-	"github.com/opamx/opamx/internal/toolrun"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/suggest"
+	"github.com/opamx/opamx/internal/workflow/activation"
+	"github.com/opamx/opamx/internal/workflow/toolrun"
 )
 
 // runPlugin is the root command: it runs the plugin behind a word that is no command.

@@ -5,12 +5,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/registry"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/publish/reposerver"
 )
 
 func publishCommand(a *app) *cobra.Command {
-	var req registry.Request
+	var req reposerver.Request
 	cmd := &cobra.Command{
 		Use:   "publish [MEMBER] --to SERVER",
 		Short: "Lint, pack and upload one of the project's packages",
@@ -28,7 +28,7 @@ With --dry-run, the files that would be packed are listed.`,
 				return err
 			}
 			req.Member = strings.Join(args, "")
-			r, err := registry.Publish(cmd.Context(), s, p, req)
+			r, err := reposerver.Publish(cmd.Context(), s, p, req)
 			if err != nil {
 				return err
 			}

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/editing"
-	"github.com/opamx/opamx/internal/session"
+	"github.com/opamx/opamx/internal/cli/session"
+	"github.com/opamx/opamx/internal/workflow/editing"
 )
 
 func removeCommand(a *app) *cobra.Command {

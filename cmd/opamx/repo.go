@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/editing"
-	"github.com/opamx/opamx/internal/session"
+	"github.com/opamx/opamx/internal/cli/session"
+	"github.com/opamx/opamx/internal/workflow/editing"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/project"
 )

@@ -8,10 +8,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/opamx/opamx/internal/config"
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/session"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/cli/config"
+	"github.com/opamx/opamx/internal/cli/session"
+	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/project"
 )
 

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/activation"
-	"github.com/opamx/opamx/internal/fault"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/workflow/activation"
 )
 
 func runCommand(a *app) *cobra.Command {

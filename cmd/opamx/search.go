@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/catalog"
+	"github.com/opamx/opamx/internal/report/search"
 )
 
 func searchCommand(a *app) *cobra.Command {
@@ -31,10 +31,10 @@ func searchCommand(a *app) *cobra.Command {
 	}
 }
 
-func (a *app) catalog(cmd *cobra.Command) (*catalog.Catalog, error) {
+func (a *app) catalog(cmd *cobra.Command) (*search.Catalog, error) {
 	s, err := a.session()
 	if err != nil {
 		return nil, err
 	}
-	return catalog.Open(cmd.Context(), s)
+	return search.Open(cmd.Context(), s)
 }

@@ -5,13 +5,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/limits"
-	"github.com/opamx/opamx/internal/registry"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/limits"
+	"github.com/opamx/opamx/internal/publish/reposerver"
 )
 
 func serveCommand(a *app) *cobra.Command {
-	var o registry.Options
+	var o reposerver.Options
 	var address, tokenFile, certificate, key string
 	var mebibytes uint32
 	cmd := &cobra.Command{
@@ -36,16 +36,16 @@ packages from 'opamx publish'. Anyone who can reach it can read it.`,
 				return fault.New(fault.Usage, "serve has no dry run").WithHint("without --token-file it changes nothing")
 			}
 			if cmd.Flags().Changed("token-file") {
-				if o.Token, err = registry.ReadSecret(tokenFile); err != nil {
+				if o.Token, err = reposerver.ReadSecret(tokenFile); err != nil {
 					return err
 				}
 			}
-			listener, err := registry.Listen(address, certificate, key)
+			listener, err := reposerver.Listen(address, certificate, key)
 			if err != nil {
 				return err
 			}
 			defer listener.Close()
-			server, err := registry.Open(cmd.Context(), args[0], o, a.ui)
+			server, err := reposerver.Open(cmd.Context(), args[0], o, a.ui)
 			if err != nil {
 				return err
 			}

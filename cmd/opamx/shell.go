@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/install"
+	"github.com/opamx/opamx/internal/workflow/install"
 	"github.com/opamx/opamx/project"
 )
 

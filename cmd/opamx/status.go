@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/health"
+	"github.com/opamx/opamx/internal/report/health"
 )
 
 func statusCommand(a *app) *cobra.Command {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/inventory"
+	"github.com/opamx/opamx/internal/report/inventory"
 )
 
 func substCommand(a *app) *cobra.Command {

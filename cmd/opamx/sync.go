@@ -3,9 +3,9 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/locking"
-	"github.com/opamx/opamx/internal/syncing"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/workflow/locking"
+	"github.com/opamx/opamx/internal/workflow/syncing"
 )
 
 func syncCommand(a *app) *cobra.Command {

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/depgraph"
+	"github.com/opamx/opamx/internal/report/depgraph"
 )
 
 func treeCommand(a *app) *cobra.Command {

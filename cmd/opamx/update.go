@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/fault"
-	"github.com/opamx/opamx/internal/locking"
-	"github.com/opamx/opamx/internal/repo"
-	"github.com/opamx/opamx/internal/ui"
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/source/repo"
+	"github.com/opamx/opamx/internal/workflow/locking"
 )
 
 func updateCommand(a *app) *cobra.Command {

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/locking"
-	"github.com/opamx/opamx/internal/syncing"
+	"github.com/opamx/opamx/internal/workflow/locking"
+	"github.com/opamx/opamx/internal/workflow/syncing"
 )
 
 func upgradeCommand(a *app) *cobra.Command {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/inventory"
-	"github.com/opamx/opamx/internal/switchdir"
+	"github.com/opamx/opamx/internal/report/inventory"
+	"github.com/opamx/opamx/internal/store/switchdir"
 )
 
 func varCommand(a *app) *cobra.Command {

@@ -1,0 +1,77 @@
+// Package par runs tasks that wait for one another, the most urgent first, on a
+// fixed number of workers.
+package par
+
+import (
+	"cmp"
+	"context"
+	"slices"
+)
+
+// Task is one piece of work.
+type Task struct {
+	// After holds the indexes of the tasks that must succeed first. They form no cycle.
+	After []int
+	// Priority decides among the tasks that are ready: the highest starts, then the first listed.
+	Priority int
+	// Run does the work. No two running tasks have the same worker, which is below the limit.
+	Run func(ctx context.Context, worker int) error
+}
+
+// Run runs the tasks, at most limit at once. At the first error it cancels those that
+// are running, waits for them, and returns that error.
+func Run(ctx context.Context, limit int, tasks []Task) error {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+
+	var ready []int // the most urgent last
+	admit := func(task int) {
+		at, _ := slices.BinarySearchFunc(ready, task, func(a, b int) int {
+			return cmp.Or(cmp.Compare(tasks[a].Priority, tasks[b].Priority), cmp.Compare(b, a))
+		})
+		ready = slices.Insert(ready, at, task)
+	}
+	waiting, followers := make([]int, len(tasks)), make([][]int, len(tasks))
+	for i, task := range tasks {
+		for _, earlier := range task.After {
+			followers[earlier] = append(followers[earlier], i)
+		}
+		if waiting[i] = len(task.After); waiting[i] == 0 {
+			admit(i)
+		}
+	}
+
+	type outcome struct{ task, worker int }
+	done := make(chan outcome)
+	var idle []int
+	for running := 0; ; running-- {
+		for ; running < limit && len(ready) > 0 && ctx.Err() == nil; running++ {
+			next := outcome{pop(&ready), running}
+			if len(idle) > 0 {
+				next.worker = pop(&idle)
+			}
+			go func() {
+				if err := tasks[next.task].Run(ctx, next.worker); err != nil {
+					cancel(err)
+				}
+				done <- next
+			}()
+		}
+		if running == 0 {
+			return context.Cause(ctx)
+		}
+		finished := <-done
+		idle = append(idle, finished.worker)
+		for _, follower := range followers[finished.task] {
+			if waiting[follower]--; waiting[follower] == 0 {
+				admit(follower)
+			}
+		}
+	}
+}
+
+func pop(stack *[]int) int {
+	last := (*stack)[len(*stack)-1]
+	*stack = (*stack)[:len(*stack)-1]
+	return last
+}

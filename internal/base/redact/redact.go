@@ -1,0 +1,55 @@
+// Package redact keeps credentials out of what opamx prints and stores.
+package redact
+
+import (
+	"slices"
+	"strings"
+)
+
+// URL returns a URL without its credentials: the user and password of HTTP, the
+// password of other schemes, and query parameters that hold a token. Only such URLs may
+// be printed or stored.
+func URL(address string) string {
+	scheme, rest, ok := strings.Cut(address, "://")
+	if !ok || strings.HasSuffix(scheme, "file") {
+		return address
+	}
+	authority := rest[:strings.IndexAny(rest+"/", "/?")]
+	web := strings.Contains(scheme, "http") || scheme == "ftp" || scheme == "hg" || scheme == "darcs"
+	if _, port, _ := strings.Cut(authority[strings.LastIndexAny(authority, "@]")+1:], ":"); web && strings.Trim(port, "0123456789") != "" {
+		authority = rest // no port, but the start of a password with an unescaped "/" or "?"
+	}
+	if at := strings.LastIndexByte(authority, '@'); at >= 0 {
+		user, _, _ := strings.Cut(authority[:at], ":")
+		if rest = rest[at+1:]; !web {
+			rest = user + "@" + rest
+		}
+	}
+	rest, fragment, hasFragment := strings.Cut(rest, "#")
+	if location, query, ok := strings.Cut(rest, "?"); ok {
+		if kept := slices.DeleteFunc(strings.Split(query, "&"), isSecret); len(kept) > 0 {
+			location += "?" + strings.Join(kept, "&")
+		}
+		rest = location
+	}
+	if hasFragment {
+		rest += "#" + fragment
+	}
+	return scheme + "://" + rest
+}
+
+func isSecret(parameter string) bool {
+	name, _, _ := strings.Cut(strings.ToLower(parameter), "=")
+	return name == "sig" || slices.ContainsFunc([]string{"token", "secret", "password", "signature", "credential", "apikey", "api_key"},
+		func(word string) bool { return strings.HasSuffix(name, word) })
+}
+
+// Scrub redacts the URLs in a message.
+func Scrub(message string) string {
+	for word := range strings.FieldsSeq(message) {
+		if word = strings.Trim(word, "\"'`():,"); strings.Contains(word, "://") {
+			message = strings.ReplaceAll(message, word, URL(word))
+		}
+	}
+	return message
+}

@@ -1,0 +1,177 @@
+package health
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/build/sandbox"
+	"github.com/opamx/opamx/internal/cli/session"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/host/depext"
+	"github.com/opamx/opamx/internal/host/platform"
+	"github.com/opamx/opamx/internal/store/relocate"
+	"github.com/opamx/opamx/internal/workflow/activation"
+	"github.com/opamx/opamx/lock"
+	"github.com/opamx/opamx/project"
+)
+
+// Level is how much a Finding matters.
+type Level string
+
+// The levels. A Problem stops a sync; a Warning makes one slower or less safe.
+const (
+	OK      Level = "ok"
+	Warning Level = "warning"
+	Problem Level = "problem"
+)
+
+// Finding is the result of one check.
+type Finding struct {
+	Check  string `json:"check"`
+	Level  Level  `json:"level"`
+	Detail string `json:"detail"`
+	Hint   string `json:"hint,omitempty"`
+}
+
+// Diagnose checks this machine and, inside a project, the project.
+func Diagnose(ctx context.Context, s *session.Session) []Finding {
+	host := platform.Detect(ctx)
+	findings := []Finding{
+		{"machine", OK, host.String() + " " + host.Version, ""},
+		buildTools(), cache(s.Config.CacheDir), confinement(s.Config.Sandbox.Mode),
+	}
+	p, err := project.Around(".")
+	if err != nil {
+		return append(findings, problem("project", err))
+	} else if p == nil {
+		return findings
+	}
+	st, err := StatusOf(ctx, s, p)
+	if err != nil {
+		return append(findings, problem("project", err))
+	}
+	findings = append(append(findings, location(p.Root)), st.Findings()...)
+	if st.wanted != nil {
+		findings = append(findings, st.systemPackages(ctx, host))
+	}
+	return findings
+}
+
+func problem(check string, err error) Finding {
+	return Finding{check, Problem, err.Error(), fault.HintOf(err)}
+}
+
+func buildTools() Finding {
+	missing := slices.DeleteFunc([]string{"sh", "cc", "make"}, func(program string) bool {
+		_, err := exec.LookPath(program)
+		return err == nil
+	})
+	if len(missing) > 0 {
+		return Finding{"build tools", Problem, "not on PATH: " + strings.Join(missing, ", "),
+			"install build-essential, or on macOS run `xcode-select --install`"}
+	}
+	return Finding{"build tools", OK, "sh, cc and make are on PATH", ""}
+}
+
+func cache(dir string) Finding {
+	err := os.MkdirAll(dir, 0o755)
+	if err == nil {
+		var probe string
+		if probe, err = os.MkdirTemp(dir, ".probe"); err == nil {
+			err = os.Remove(probe)
+		}
+	}
+	if err != nil {
+		return Finding{"cache", Problem, err.Error(), "set OPAMX_CACHE_DIR to a folder that you can write"}
+	}
+	return Finding{"cache", OK, dir, ""}
+}
+
+func confinement(mode string) Finding {
+	switch support := sandbox.Probe(); {
+	case mode == "off":
+		return Finding{"sandbox", Warning, "turned off", "set [sandbox] mode to \"auto\" and unset OPAMX_SANDBOX"}
+	case support.Reason == "":
+		return Finding{"sandbox", OK, "builds are kept from other files and from the network", ""}
+	case mode == "require":
+		return Finding{"sandbox", Problem, support.Reason, "set [sandbox] mode to \"auto\" to build without it"}
+	default:
+		return Finding{"sandbox", Warning, support.Reason, ""}
+	}
+}
+
+func location(root string) Finding {
+	warning, err := activation.CheckPath(root)
+	prefix, _ := relocate.Prefix(root)
+	switch obstacle := relocate.Obstacle(prefix); {
+	case err != nil:
+		return problem("project", err)
+	case warning != "":
+		return Finding{"project", Warning, warning, ""}
+	case obstacle != "":
+		return Finding{"project", Warning, "builds cannot be shared with other projects: " + obstacle, "move the project to a shorter, plainer path"}
+	}
+	return Finding{"project", OK, root, ""}
+}
+
+func (st *Status) lockFinding() Finding {
+	switch {
+	case st.Lock == Missing:
+		return Finding{"lock", Warning, "there is none", "run `opamx lock`"}
+	case st.Lock == Stale:
+		return Finding{"lock", Warning, "out of date: " + strings.Join(st.Reasons, "; "), "run `opamx lock`"}
+	case st.unfit != nil:
+		return problem("lock", st.unfit)
+	}
+	return Finding{"lock", OK, "current, for " + strings.Join(st.Platforms, ", "), ""}
+}
+
+func (st *Status) switchFinding() Finding {
+	details := map[State]string{
+		Missing: "there is none", Stale: "out of date", Foreign: "not made by opamx", Interrupted: "a sync is under way or was killed",
+	}
+	if st.Switch != Current {
+		return Finding{"_opam", Warning, details[st.Switch], "run `opamx sync`"}
+	}
+	detail := "current, with " + ui.Count(st.Installed, "package")
+	return Finding{"_opam", OK, detail, ""}
+}
+
+func (st *Status) shellFinding() Finding {
+	switch {
+	case st.Active:
+		return Finding{"shell", OK, "the project is active", ""}
+	case !st.Allowed:
+		return Finding{"shell", OK, "the project is not allowed to activate", "run `opamx allow`, or use `opamx run`"}
+	}
+	return Finding{"shell", OK, "the project is allowed, but not active", "see `opamx hook --help`"}
+}
+
+func (st *Status) systemPackages(ctx context.Context, host platform.Host) Finding {
+	const check = "system packages"
+	needed := depext.Needed((&lock.Lock{Solution: st.wanted.Solution}).All(), host.Variables().Env().With(st.wanted.Variables))
+	manager, known := depext.Detect(host)
+	if len(needed) == 0 {
+		return Finding{check, OK, "none needed", ""}
+	} else if !known {
+		return Finding{check, Warning, "cannot check for " + strings.Join(needed, ", "), ""}
+	}
+	installed, err := manager.Installed(ctx, needed)
+	if err != nil {
+		return Finding{check, Warning, err.Error(), ""}
+	}
+	if missing := slices.DeleteFunc(slices.Clone(needed), func(name string) bool { return installed[name] != "" }); len(missing) > 0 {
+		return Finding{check, Problem, "missing: " + strings.Join(missing, ", "), "run `opamx sync --install-depexts`"}
+	}
+	return Finding{check, OK, fmt.Sprintf("all %d are installed", len(needed)), ""}
+}
+
+// Findings returns the status as the checks that doctor makes of it.
+func (st *Status) Findings() []Finding {
+	return []Finding{st.lockFinding(), st.switchFinding(), st.shellFinding()}
+}

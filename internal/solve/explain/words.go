@@ -1,0 +1,266 @@
+package explain
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/opamx/opamx/internal/solve/universe"
+	"github.com/opamx/opamx/opam"
+)
+
+// summary is the first line: what cannot be had.
+func (e *Explanation) summary(several bool) string {
+	var wanted []string
+	var with, where string
+	for _, f := range e.facts {
+		switch {
+		case f.kind == compilerIs:
+			with = " with " + versions(f.subject, f.set)
+		case f.kind == required && f.formula.Name == ocaml:
+			wanted = append(wanted, "`"+formula(f.formula)+"`")
+		case f.kind == required && !slices.Contains(wanted, "`"+shape(f.formula)+"`"):
+			wanted = append(wanted, "`"+shape(f.formula)+"`")
+		}
+		if several || f.kind == unavailable || f.kind == noCompiler {
+			where = " on " + e.u.Platform
+		}
+	}
+	if atom := e.unmatched(); atom != nil && len(e.u.Name(atom.Name).Versions) == 0 {
+		return "no package is named `" + atom.Name + "`"
+	} else if atom != nil {
+		return "no version of `" + atom.Name + "` is " + bounds(atom.Constraint)
+	}
+	if len(wanted) > 1 {
+		with = " together" + with
+	}
+	return list(wanted, "and") + " cannot be installed" + with + where
+}
+
+// unmatched returns the user's atom if the whole conflict is that no version meets it.
+func (e *Explanation) unmatched() *opam.Formula {
+	if f := e.facts[0].formula; len(e.facts) == 1 && f.Op == opam.FormulaAtom {
+		return f
+	}
+	return nil
+}
+
+// chains puts each fact under the first one that leads to its subject.
+func (e *Explanation) chains() []Reason {
+	var reasons []Reason
+	told := make([]bool, len(e.facts))
+	var tell func(i, depth int, via *opam.Formula)
+	tell = func(i, depth int, via *opam.Formula) {
+		f := e.facts[i]
+		told[i] = true
+		reason := Reason{Text: e.sentence(f, via), Depth: depth}
+		if f.byUser() {
+			reason.Origin = f.demands[0].Origin
+		}
+		if reason.Package = cmp.Or(f.formula, &opam.Formula{}).Name; f.subject != nil {
+			reason.Package = f.subject.Name
+		}
+		reasons = append(reasons, reason)
+		if f.kind != required && f.kind != depends {
+			return
+		}
+		for atom := range f.formula.Atoms() {
+			allowed := e.u.Name(atom.Name).Matching(atom.Constraint)
+			for j, next := range e.facts {
+				if !told[j] && !next.byUser() && next.subject.Name == atom.Name && next.set.And(allowed).Len() > 0 {
+					tell(j, depth+1, atom)
+				}
+			}
+		}
+	}
+	for i := range e.facts {
+		if !told[i] {
+			tell(i, 0, nil)
+		}
+	}
+	return reasons
+}
+
+// sentence words a fact; via is the atom that led to it, if any.
+func (e *Explanation) sentence(f fact, via *opam.Formula) string {
+	if f.byUser() {
+		var origin string
+		if f.demands[0].Origin != "" {
+			origin = " (" + f.demands[0].Origin + ")"
+		}
+		switch f.kind {
+		case compilerIs:
+			return "your compiler is " + versions(f.subject, f.set) + origin
+		case limited:
+			return "your project allows only " + formula(f.formula) + origin
+		default:
+			return "your project requires " + formula(f.formula) + origin + e.obstacle(f.formula)
+		}
+	}
+	subject := versions(f.subject, f.set)
+	if via != nil && via.Constraint != nil && via.Constraint.Op != opam.FilterOr && f.set.Len() > 1 && f.subject.Matching(via.Constraint) == f.set {
+		subject = formula(via)
+	}
+	var others []string
+	for _, m := range f.others {
+		others = append(others, briefly(m.Name, m.Set))
+	}
+	switch f.kind {
+	case noCompiler:
+		return subject + " has no compiler that can be installed"
+	case unavailable:
+		return subject + availability(f)
+	case conflicts:
+		return subject + " conflicts with " + formula(f.formula)
+	case sameClass:
+		return fmt.Sprintf("%s excludes %s (conflict class %s)", briefly(f.subject, f.set), others[0], f.class)
+	case cyclic:
+		return cycle(append([]string{briefly(f.subject, f.set)}, others...), f.formula)
+	default:
+		return subject + " requires " + formula(f.formula) + e.obstacle(f.formula)
+	}
+}
+
+func cycle(members []string, unless *opam.Formula) string {
+	text := list(members, "and") + " form a dependency cycle, so none can be built first"
+	if len(members) == 1 {
+		text = members[0] + " depends on itself"
+	}
+	if unless != nil {
+		text += ", unless there is " + formula(unless)
+	}
+	return text
+}
+
+// obstacle says which atoms of f no version meets, as the end of a sentence.
+func (e *Explanation) obstacle(f *opam.Formula) string {
+	var notes []string
+	for atom := range f.Atoms() {
+		n, alone := e.u.Name(atom.Name), atom == f
+		switch {
+		case n.Matching(atom.Constraint).Len() > 0:
+		case n.Pinned:
+			notes = append(notes, fmt.Sprintf("%s is pinned at %s", n.Name, n.Versions[0].Version))
+		case alone && len(e.facts) == 1:
+		case alone && len(n.Versions) == 0:
+			return ", which is in no repository"
+		case alone:
+			return ", but there is no such version"
+		case len(n.Versions) == 0:
+			notes = append(notes, n.Name+" is in no repository")
+		default:
+			notes = append(notes, n.Name+" has no such version")
+		}
+	}
+	if len(notes) == 0 {
+		return ""
+	}
+	return ", but " + list(notes, "and")
+}
+
+// availability gives the filter that failed, and the values that made it fail.
+func availability(f fact) string {
+	scope := f.subject.Scope(f.set.Runs()[0].First)
+	var values []string
+	for _, name := range f.filters[0].Variables() {
+		switch v := opam.ParseVariable(name); {
+		case v.Name == "version" || v.Name == "name":
+		case scope(v).Defined():
+			values = append(values, name+" is "+scope(v).Value().String())
+		default:
+			values = append(values, name+" is undefined")
+		}
+	}
+	filter := f.filters[0].String()
+	if len(f.filters) > 1 {
+		filter += " or the like"
+	}
+	if len(values) == 0 {
+		return " is marked available: " + filter
+	}
+	text := " is available only if " + filter
+	return text + ", but " + list(values, "and")
+}
+
+// versions words a set that is not empty, such as "lwt >= 5.0" or "lwt 4.1 to 4.5, 5.2".
+func versions(n *universe.Name, set universe.Set) string {
+	if set == n.All && len(set) > 1 {
+		return n.Name + " (all versions)"
+	}
+	var parts []string
+	for _, r := range set.Runs() {
+		first, last := string(n.Versions[r.First].Version), string(n.Versions[r.Last].Version)
+		switch {
+		case r.First == r.Last:
+			parts = append(parts, first)
+		case r.First == 0:
+			parts = append(parts, "<= "+last)
+		case r.Last == len(set)-1:
+			parts = append(parts, ">= "+first)
+		default:
+			parts = append(parts, first+" to "+last)
+		}
+	}
+	return n.Name + " " + strings.Join(parts, ", ")
+}
+
+// briefly is versions, with the name alone standing for all.
+func briefly(n *universe.Name, set universe.Set) string {
+	if set == n.All {
+		return n.Name
+	}
+	return versions(n, set)
+}
+
+func connective(op opam.FormulaOp) string {
+	if op == opam.FormulaAnd {
+		return " and "
+	}
+	return " or "
+}
+
+// formula words a reduced formula, with its bounds unquoted.
+func formula(f *opam.Formula) string {
+	if f.Op == opam.FormulaAtom {
+		return strings.TrimSpace(f.Name + " " + bounds(f.Constraint))
+	}
+	parts := make([]string, len(f.Args))
+	for i, arg := range f.Args {
+		if parts[i] = formula(arg); arg.Op != opam.FormulaAtom {
+			parts[i] = "(" + parts[i] + ")"
+		}
+	}
+	return strings.Join(parts, connective(f.Op))
+}
+
+func bounds(f *opam.Filter) string {
+	switch {
+	case f == nil:
+		return ""
+	case f.Op == opam.FilterBound:
+		return f.Relation.String() + " " + f.Args[0].Text
+	}
+	var parts []string
+	for _, arg := range f.Args {
+		part := bounds(arg)
+		if arg.Op != opam.FilterBound {
+			part = "(" + part + ")"
+		}
+		if !slices.Contains(parts, part) {
+			parts = append(parts, part)
+		}
+	}
+	if f.Op == opam.FilterAnd {
+		return strings.Join(parts, " & ")
+	}
+	return strings.Join(parts, " or ")
+}
+
+// list joins words as in "a, b and c".
+func list(words []string, conjunction string) string {
+	if last := len(words) - 1; last > 0 {
+		return strings.Join(words[:last], ", ") + " " + conjunction + " " + words[last]
+	}
+	return strings.Join(words, "")
+}

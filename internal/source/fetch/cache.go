@@ -1,0 +1,183 @@
+package fetch
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io/fs"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/opam"
+)
+
+// item is a file that has one right content.
+type item struct {
+	// urls are where it is published. The first names it in messages.
+	urls []string
+	// keys are its paths in a mirror or the cache. A remote mirror is asked for the
+	// first, and the cache keeps it under home.
+	keys []string
+	home string
+	// checksum is passed to a custom download command.
+	checksum opam.Checksum
+	// download writes what one of urls holds to file.
+	download func(ctx context.Context, u opam.URL, file string) error
+	check    func(file string) error
+}
+
+// Dir is the folder of downloads in opamx's cache. It is laid out as a mirror is.
+func Dir(cacheDir string) string { return filepath.Join(cacheDir, "downloads") }
+
+func (c *Client) cachePath(key string) string {
+	path := filepath.Join(Dir(c.CacheDir), key)
+	if absolute, err := filepath.Abs(path); err == nil {
+		return absolute
+	}
+	return path
+}
+
+// scratch returns a path at which nothing exists yet, in a folder of its own on the
+// cache's file system.
+func (c *Client) scratch() (path string, remove func(), err error) {
+	parent := c.cachePath("partial")
+	if err := os.MkdirAll(parent, 0o755); err != nil {
+		return "", nil, err
+	}
+	dir, err := os.MkdirTemp(parent, "")
+	return filepath.Join(dir, "download"), func() { _ = fsutil.RemoveAll(dir) }, err
+}
+
+// keep moves a verified file into the cache.
+func (c *Client) keep(file, key string) (string, error) {
+	path := c.cachePath(key)
+	if err := os.Chmod(file, 0o644); err != nil {
+		return "", err
+	}
+	for try := 0; ; try++ { // a prune may remove the folder while it is empty
+		if err := cmp.Or(os.MkdirAll(filepath.Dir(path), 0o755), os.Rename(file, path)); err == nil || try == refetches {
+			return path, err
+		}
+	}
+}
+
+// cached returns the item's file if the cache has a sound one, and marks it as used.
+func (c *Client) cached(it *item) (string, bool) {
+	for _, key := range it.keys {
+		if path := c.cachePath(key); fsutil.Exists(path) && it.check(path) == nil {
+			_ = os.Chtimes(path, time.Time{}, time.Now())
+			return path, true
+		}
+	}
+	return "", false
+}
+
+// obtain returns the item's file in the cache, fetching it if need be.
+func (c *Client) obtain(ctx context.Context, it *item) (string, error) {
+	if path, ok := c.cached(it); ok {
+		return path, nil
+	}
+	// The lock only spares a second download; the rename in keep is what makes sharing safe.
+	lock := c.cachePath("partial/" + filepath.Base(it.home) + ".lock")
+	unlock, err := fsutil.Lock(ctx, lock, nil)
+	if err != nil {
+		return "", err
+	}
+	defer unlock()
+	defer os.Remove(lock)
+	if path, ok := c.cached(it); ok {
+		return path, nil
+	}
+	file, remove, err := c.scratch()
+	if err != nil {
+		return "", err
+	}
+	defer remove()
+	if attempts, ok := c.search(ctx, it, file); !ok {
+		return "", failure(ctx, it.urls[0], attempts...)
+	}
+	return c.keep(file, it.home)
+}
+
+// search asks the mirrors, then the item's own URLs, until file holds the item.
+func (c *Client) search(ctx context.Context, it *item, file string) (attempts []attempt, found bool) {
+	attempts, found = c.askMirrors(ctx, it, file)
+	for i := 0; i < len(it.urls) && !found && ctx.Err() == nil; i++ {
+		_ = os.Remove(file)
+		u, err := c.Locate(it.urls[i])
+		if err == nil {
+			err = c.reachable(u)
+		}
+		if err == nil {
+			err = it.download(ctx, u, file)
+		}
+		if err == nil {
+			err = it.check(file)
+		}
+		if found = err == nil; !found {
+			attempts = append(attempts, attempt{it.urls[i], err})
+		}
+	}
+	for _, a := range attempts {
+		// A bucket that may not be listed answers 403 for what it lacks.
+		if absent := errors.Is(a.err, fs.ErrNotExist) || errors.Is(a.err, status(http.StatusForbidden)); found && !absent && !errors.Is(a.err, offlineError{}) {
+			c.warnOnce(a.place, "passed over %s: %s", a.place, reason(a.err))
+		}
+	}
+	return attempts, found
+}
+
+func (c *Client) askMirrors(ctx context.Context, it *item, file string) (attempts []attempt, found bool) {
+	for i, mirror := range c.Mirrors {
+		if slices.Index(c.Mirrors, mirror) < i || ctx.Err() != nil {
+			continue
+		}
+		err := c.askMirror(ctx, mirror, it, file)
+		if err == nil {
+			return attempts, true
+		}
+		attempts = append(attempts, attempt{mirror, err})
+	}
+	return attempts, false
+}
+
+func (c *Client) askMirror(ctx context.Context, mirror string, it *item, file string) error {
+	if why, ok := c.down.Load(mirror); ok {
+		return why.(error)
+	}
+	_ = os.Remove(file)
+	u, err := c.Locate(strings.TrimRight(mirror, "/") + "/")
+	if err != nil {
+		return err
+	}
+	key := it.keys[0]
+	if u.Backend == opam.Local {
+		at := slices.IndexFunc(it.keys, func(key string) bool { return fsutil.Exists(filepath.Join(u.Address, key)) })
+		key = it.keys[max(at, 0)]
+	}
+	u.Address = Join(u.Address, key)
+	if err = c.reachable(u); err == nil {
+		_, err = c.transfer(ctx, transfer{from: u, to: file, label: it.urls[0], checksum: it.checksum})
+	}
+	if isA[unreachable](err) {
+		c.down.Store(mirror, err)
+	}
+	if err != nil {
+		return err
+	}
+	return it.check(file)
+}
+
+// Join appends a relative path to a folder's URL, before any query.
+func Join(base, path string) string {
+	query := ""
+	if at := strings.IndexByte(base, '?'); at >= 0 && strings.HasPrefix(base, "http") {
+		base, query = strings.TrimRight(base[:at], "/"), strings.TrimRight(base[at:], "/")
+	}
+	return strings.TrimRight(base, "/") + "/" + path + query
+}

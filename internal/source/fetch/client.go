@@ -1,0 +1,147 @@
+// Package fetch brings sources onto this machine: from the cache, else from a mirror,
+// else from where they are published.
+//
+// Nothing enters the cache before it has been verified, and it is verified again on
+// each use. Any number of processes may share a cache.
+package fetch
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/redact"
+	"github.com/opamx/opamx/internal/cli/config"
+	"github.com/opamx/opamx/internal/cli/session"
+	"github.com/opamx/opamx/internal/source/vcs"
+	"github.com/opamx/opamx/opam"
+)
+
+// Client fetches sources. It is safe for concurrent use, and remembers for as long as
+// it lives where each branch led and which mirrors are down.
+type Client struct {
+	// CacheDir is the root of opamx's cache.
+	CacheDir string
+	// Base is where relative paths start.
+	Base string
+	// Mirrors are archive mirrors, as folders or URLs, in the order to ask them.
+	Mirrors []string
+	// Offline forbids all but files on this machine.
+	Offline bool
+	// Command replaces the built-in HTTP client, as opam's download-command does.
+	Command []string
+	// Progress, if set, hears of each download over HTTP, under its source's URL. total
+	// is -1 while it is unknown.
+	Progress func(url string, done, total int64)
+	// Warn, if set, hears of trouble that did not stop a fetch.
+	Warn func(string)
+
+	web     web
+	settled sync.Map // URL -> func() (opam.Source, error)
+	down    sync.Map // mirror -> why it is no longer asked
+	warned  sync.Map
+}
+
+// For returns the client of a session, for the project at base. mirrors are asked
+// after the user's own.
+func For(s *session.Session, base string, mirrors ...string) *Client {
+	return &Client{
+		CacheDir: s.Config.CacheDir, Base: base, Mirrors: slices.Concat(s.Config.ArchiveMirrors, mirrors),
+		Offline: s.Offline, Command: s.Config.Download.Command,
+		Warn: func(message string) { s.UI.Warnf("%s", message) },
+	}
+}
+
+// warnOnce warns unless it has on this subject before.
+func (c *Client) warnOnce(subject, format string, args ...any) {
+	if _, again := c.warned.LoadOrStore(subject, true); !again && c.Warn != nil {
+		c.Warn(redact.Scrub(fmt.Sprintf(format, args...)))
+	}
+}
+
+// Locate takes a URL in opam's notation apart, making a path absolute.
+func (c *Client) Locate(url string) (opam.URL, error) {
+	u, err := opam.ParseURL(url)
+	if err != nil {
+		return u, fault.New(fault.Download, "%s", redact.Scrub(err.Error()))
+	}
+	if u.Backend == opam.Local || u.IsVCS() && vcs.IsLocal(u.Address) {
+		u.Address = config.Locate(c.Base, u.Address)
+	}
+	return u, nil
+}
+
+// IsLocal reports whether a located URL can be read without the network.
+func IsLocal(u opam.URL) bool {
+	return u.Backend == opam.Local || u.IsVCS() && vcs.IsLocal(u.Address)
+}
+
+// offlineError is the reason for not asking a host.
+type offlineError struct{}
+
+func (offlineError) Error() string { return "not asked, because of --offline" }
+
+func (c *Client) reachable(u opam.URL) error {
+	if c.Offline && !IsLocal(u) {
+		return offlineError{}
+	}
+	return nil
+}
+
+// attempt is one place that did not give what was wanted.
+type attempt struct {
+	place string
+	err   error
+}
+
+// failure words why a source could not be had, with one reason for each place.
+func failure(ctx context.Context, url string, attempts ...attempt) error {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	var text strings.Builder
+	hint := ""
+	for _, a := range attempts {
+		if a.place == url && len(attempts) == 1 {
+			fmt.Fprintf(&text, "\n  %s", reason(a.err))
+		} else {
+			fmt.Fprintf(&text, "\n  %s: %s", a.place, reason(a.err))
+		}
+		switch {
+		case errors.Is(a.err, offlineError{}):
+			hint = "run once without --offline, or use a mirror made by `opamx fetch --to DIR`"
+		case isA[mismatch](a.err) && a.place == url:
+			hint = "the file there has changed since its checksum was taken; an archive mirror may still have the original"
+		}
+	}
+	return fault.New(fault.Download, "cannot fetch %s", redact.Scrub(url+text.String())).WithHint("%s", hint)
+}
+
+func reason(err error) string {
+	if errors.Is(err, fs.ErrNotExist) {
+		return "not found"
+	}
+	return cmp.Or(strings.Join(strings.Fields(err.Error()), " "), "failed")
+}
+
+func isA[E error](err error) bool {
+	_, ok := errors.AsType[E](err)
+	return ok
+}
+
+// IsFolder reports whether a source is a folder on this machine, which is used where it lies.
+func (c *Client) IsFolder(source opam.Source) bool {
+	u, err := c.Locate(source.URL)
+	if err != nil || u.Backend != opam.Local || len(source.Checksums) > 0 {
+		return false
+	}
+	info, err := os.Stat(u.Address)
+	return err == nil && info.IsDir()
+}

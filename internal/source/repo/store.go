@@ -1,0 +1,227 @@
+package repo
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/base/redact"
+	"github.com/opamx/opamx/internal/source/archive"
+	"github.com/opamx/opamx/internal/source/fetch"
+	"github.com/opamx/opamx/internal/source/vcs"
+	"github.com/opamx/opamx/opam"
+)
+
+const (
+	indexName = "index"
+	// maxAge is how long a remote repository goes unasked.
+	maxAge = 24 * time.Hour
+)
+
+// Dir is the folder of repositories in opamx's cache. Each folder in it stands alone.
+func Dir(cacheDir string) string { return filepath.Join(cacheDir, "repositories") }
+
+// store keeps the index of one URL. An update replaces the index by one rename, so a
+// reader sees the old state or the new, and takes no lock.
+type store struct {
+	client    *fetch.Client
+	url       string
+	location  opam.URL
+	dir       string
+	refresh   bool
+	asOf      time.Time
+	validator validator
+}
+
+func newStore(spec Spec, url string, o Options) (*store, error) {
+	s := &store{client: o.Client, url: url, refresh: o.Refresh, asOf: o.AsOf}
+	var err error
+	if s.location, err = o.Client.Locate(url); err != nil {
+		return nil, err
+	}
+	if s.validator, err = newValidator(spec, o.ValidationCommand); err != nil {
+		return nil, err
+	}
+	if !s.asOf.IsZero() && s.location.Backend != opam.Git {
+		return nil, fault.New(fault.Usage, "%s has no history to read as of a date", redact.URL(url)).
+			WithHint("give the repository's git URL in opamx.toml")
+	}
+	identity := fmt.Sprintf("%s %q %q %d %v", s.location.Backend, redact.URL(s.location.Address), s.location.Ref, s.asOf.Unix(), s.validator)
+	s.dir = filepath.Join(Dir(o.Client.CacheDir), fmt.Sprintf("%.12x", sha256.Sum256([]byte(identity))))
+	return s, nil
+}
+
+func (s *store) path() string { return filepath.Join(s.dir, indexName) }
+
+// lock keeps other processes from updating at the same time.
+func (s *store) lock(ctx context.Context) (unlock func(), err error) {
+	for try := 0; ; try++ { // a prune may take the folder at any time
+		if unlock, err = fsutil.Lock(ctx, filepath.Join(s.dir, "lock"), nil); !errors.Is(err, fs.ErrNotExist) || try == 10 {
+			return unlock, err
+		}
+	}
+}
+
+// isArchive reports whether the URL names an index file, not the folder that holds one.
+func (s *store) isArchive() bool {
+	if s.location.Backend == opam.Local {
+		info, err := os.Stat(s.location.Address)
+		return err == nil && !info.IsDir()
+	}
+	name, _, _ := strings.Cut(s.location.Address, "?")
+	for _, suffix := range [...]string{".tar.gz", ".tgz", ".tar.bz2", ".tbz", ".tar.xz", ".txz", ".tar", ".zip"} {
+		if strings.HasSuffix(name, suffix) {
+			return true
+		}
+	}
+	return false
+}
+
+// opened is the outcome of store.open.
+type opened struct {
+	index *index
+	// previous is the revision that the cache had.
+	previous string
+	// asked tells that the repository was read, or asked on demand.
+	asked bool
+	// trouble is why an old index is all there is.
+	trouble error
+}
+
+func (s *store) open(ctx context.Context) (opened, error) {
+	start := time.Now()
+	old, _ := openIndex(s.path())
+	result := opened{index: old}
+	if old != nil {
+		_ = os.Chtimes(s.dir, time.Time{}, start) // its last use, for pruning
+		if result.previous = old.Revision; s.current(old) {
+			result.asked = s.refresh
+			return result, nil
+		}
+	}
+	unlock, err := s.lock(ctx)
+	if err != nil {
+		return result, err
+	}
+	defer unlock()
+	if info, err := os.Stat(s.path()); err == nil && (old == nil || !info.ModTime().Equal(old.asked)) {
+		// Another process has been at work meanwhile.
+		if old, _ = openIndex(s.path()); old != nil && (s.current(old) || !fetch.IsLocal(s.location) && old.asked.After(start)) {
+			result.index = old
+			return result, nil
+		}
+	}
+	x, err := s.update(ctx, old)
+	switch {
+	case err == nil:
+		result.index, result.asked = x, x != old || s.refresh
+	case old == nil || s.refresh || fetch.IsLocal(s.location) || ctx.Err() != nil:
+		return result, err
+	default:
+		result.index, result.trouble = old, err
+	}
+	return result, nil
+}
+
+// current reports whether x can be used without asking the repository.
+func (s *store) current(x *index) bool {
+	switch age := time.Since(x.asked); {
+	case s.location.Backend == opam.Local:
+		return x.stillDescribes(s.location.Address)
+	case vcs.Exact(s.location):
+		return true
+	case fetch.IsLocal(s.location):
+		return false
+	default:
+		return s.client.Offline || !s.refresh && age < maxAge && age > -time.Minute
+	}
+}
+
+func (s *store) rebuild(ctx context.Context) (*index, error) {
+	unlock, err := s.lock(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+	return s.update(ctx, nil)
+}
+
+// update reads the repository, and returns old, which may be nil, if it has not changed.
+func (s *store) update(ctx context.Context, old *index) (*index, error) {
+	var c *contents
+	var err error
+	if s.location.Backend == opam.Local {
+		c, err = s.readLocal(ctx)
+	} else {
+		c, err = s.readRemote(ctx, old)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if c == nil {
+		_ = os.Chtimes(s.path(), time.Time{}, time.Now()) // failing that, it is asked again sooner
+		return old, nil
+	}
+	if !c.isRepository() {
+		return nil, fault.New(fault.Download, "%s has neither a packages folder nor a repo file", redact.URL(s.url))
+	}
+	return writeIndex(ctx, s.path(), c)
+}
+
+func (s *store) readLocal(ctx context.Context) (*contents, error) {
+	path := s.location.Address
+	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fault.New(fault.Download, "%s does not exist", path).WithHint("check the repository's url; a relative path starts at opamx.toml")
+	} else if err != nil {
+		return nil, err
+	}
+	if info.IsDir() {
+		c, err := readFolder(ctx, path)
+		if err == nil {
+			err = s.validator.whole(ctx, path)
+		}
+		return c, err
+	}
+	c := &contents{}
+	if c.Stamp, err = stampFile(path); err != nil {
+		return nil, err
+	}
+	if err := s.take(ctx, c, func(visit archive.Visitor) error { return archive.Walk(ctx, path, visit) }); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return c, nil
+}
+
+// readRemote returns nil if old is still the repository's state.
+func (s *store) readRemote(ctx context.Context, old *index) (c *contents, err error) {
+	url, known := s.url, ""
+	if s.location.Backend == opam.HTTP && !s.isArchive() {
+		url = fetch.Join(url, "index.tar.gz")
+	}
+	if old != nil {
+		known = old.Token
+	}
+	err = s.client.Latest(ctx, url, known, s.asOf, func(state fetch.State) error {
+		c = &contents{header: header{Token: state.Token, Revision: state.Revision}}
+		return s.take(ctx, c, state.Walk)
+	})
+	return c, err
+}
+
+// take fills c from a tree of files, which must pass validation.
+func (s *store) take(ctx context.Context, c *contents, walk func(archive.Visitor) error) error {
+	walk, err := s.validator.update(ctx, s.dir, walk)
+	if err != nil {
+		return err
+	}
+	return c.readTree(walk)
+}

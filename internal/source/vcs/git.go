@@ -1,0 +1,204 @@
+package vcs
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/opamx/opamx/internal/base/limits"
+	"github.com/opamx/opamx/internal/host/program"
+	"github.com/opamx/opamx/opam"
+)
+
+// wanted is where a scratch repository keeps what was fetched by name.
+const wanted = "refs/opamx/wanted"
+
+// gitDir is a scratch repository. The git program only moves objects into and out of
+// it, so of the user's settings those count that say how to reach a host, and none that
+// would change a file.
+type gitDir string
+
+func (g gitDir) run(ctx context.Context, args ...string) (string, error) {
+	return g.pipe(ctx, "", nil, args...)
+}
+
+func (g gitDir) pipe(ctx context.Context, input string, output io.Writer, args ...string) (string, error) {
+	var options []string
+	for _, setting := range [...]string{
+		"core.hooksPath=/dev/null", "gc.auto=0", "maintenance.auto=false", "protocol.ext.allow=never",
+		"fetch.fsckObjects=false", "fetch.unpackLimit=1", "fetch.recurseSubmodules=no", "fetch.prune=false",
+		"http.lowSpeedLimit=1", "http.lowSpeedTime=" + strconv.Itoa(int(limits.Stall.Seconds())),
+	} {
+		options = append(options, "-c", setting)
+	}
+	return program.Output(ctx, func(cmd *exec.Cmd) {
+		cmd.Dir, cmd.Env, cmd.Stdin = "/", g.environment(), strings.NewReader(input)
+		if output != nil {
+			cmd.Stdout = output
+		}
+	}, "git", append(options, args...)...)
+}
+
+// environment drops the variables by which a git hook that runs opamx names its own repository.
+func (g gitDir) environment() []string {
+	env := slices.DeleteFunc(os.Environ(), func(entry string) bool {
+		switch name, _, _ := strings.Cut(entry, "="); name {
+		case "GIT_DIR", "GIT_WORK_TREE", "GIT_COMMON_DIR", "GIT_INDEX_FILE", "GIT_NAMESPACE", "GIT_OBJECT_DIRECTORY",
+			"GIT_ALTERNATE_OBJECT_DIRECTORIES", "GIT_QUARANTINE_PATH", "GIT_SHALLOW_FILE", "GIT_GRAFT_FILE":
+			return true
+		}
+		return false
+	})
+	if g != "" {
+		env = append(env, "GIT_DIR="+string(g))
+	}
+	return append(env, "GIT_DEFAULT_HASH=sha1", "GIT_TERMINAL_PROMPT="+cmp.Or(os.Getenv("GIT_TERMINAL_PROMPT"), "0"))
+}
+
+// gitAddress reads opam's ssh://host:path as the host:path that git knows.
+func (r Remote) gitAddress() string {
+	rest, isSSH := strings.CutPrefix(r.Address, "ssh://")
+	host, _, _ := strings.Cut(rest, "/")
+	if _, port, found := strings.Cut(host[strings.LastIndexAny(host, "@]")+1:], ":"); isSSH && found && strings.Trim(port, "0123456789") != "" {
+		return rest
+	}
+	return r.Address
+}
+
+// tryHTTP runs work, which uses go-git, if the address is of its kind. Unless that
+// settles the matter, the git program is next: it knows the user's credentials and proxies.
+func (r Remote) tryHTTP(ctx context.Context, work func() error) (settled bool, err error) {
+	if r.HTTP == nil || !strings.HasPrefix(r.Address, "http://") && !strings.HasPrefix(r.Address, "https://") {
+		return false, nil
+	}
+	if err = work(); err == nil || ctx.Err() != nil {
+		return true, cmp.Or(ctx.Err(), err)
+	}
+	if _, missing := exec.LookPath("git"); missing != nil {
+		return true, fmt.Errorf("%w (the program `git` might manage, but is not installed)", err)
+	}
+	return false, nil
+}
+
+func (r Remote) peekGit(ctx context.Context) (string, error) {
+	var refs map[string]string
+	settled, err := r.tryHTTP(ctx, func() (err error) {
+		refs, err = r.listOverHTTP(ctx)
+		return err
+	})
+	if !settled {
+		refs, err = r.listByProgram(ctx)
+	}
+	if err != nil {
+		return "", err
+	}
+	for _, name := range refNames(r.Ref) {
+		if commit := cmp.Or(refs[name+"^{}"], refs[name]); len(commit) == 40 {
+			return commit, nil
+		} else if commit != "" {
+			return "", errors.New("git repositories with SHA-256 object names are not supported")
+		}
+	}
+	switch {
+	case isHex(strings.ToLower(r.Ref), 4, 40):
+		return "", nil
+	case r.Ref == "":
+		return "", errors.New("it has no default branch; name a branch, tag or commit")
+	}
+	return "", fmt.Errorf("it has no branch or tag %q", r.Ref)
+}
+
+// refNames lists what a short name may stand for, in git's order.
+func refNames(ref string) []string {
+	if ref == "" {
+		return []string{"HEAD"}
+	}
+	return []string{ref, "refs/" + ref, "refs/tags/" + ref, "refs/heads/" + ref}
+}
+
+func (r Remote) listByProgram(ctx context.Context) (map[string]string, error) {
+	name := cmp.Or(r.Ref, "HEAD")
+	listing, err := gitDir("").run(ctx, "ls-remote", "--", r.gitAddress(), name, name+"^{}")
+	refs := map[string]string{}
+	for line := range strings.Lines(listing) {
+		commit, ref, _ := strings.Cut(strings.TrimSpace(line), "\t")
+		refs[ref] = commit
+	}
+	return refs, err
+}
+
+func (r Remote) saveGit(ctx context.Context, dir, file string) (string, error) {
+	commit, err := r.Peek(ctx)
+	if err != nil {
+		return "", err
+	}
+	if commit != "" {
+		if settled, err := r.tryHTTP(ctx, func() error { return r.saveOverHTTP(ctx, commit, file) }); settled {
+			return commit, err
+		}
+	}
+	g := gitDir(dir)
+	if commit, err = r.fetch(ctx, g, cmp.Or(commit, r.Ref), "--depth=1"); err != nil {
+		return "", err
+	}
+	pack, err := os.Create(file)
+	if err != nil {
+		return "", err
+	}
+	_, err = g.pipe(ctx, "--shallow "+commit+"\n"+commit+"\n", pack, "pack-objects", "--quiet", "--revs", "--stdout", "--delta-base-offset")
+	return commit, errors.Join(err, pack.Close())
+}
+
+// fetch makes g and brings into it the commit whose name starts with hex, saving
+// effort with the option narrow if the host allows it.
+func (r Remote) fetch(ctx context.Context, g gitDir, hex, narrow string) (string, error) {
+	if _, err := g.run(ctx, "init", "--quiet", "--bare", "--template="); err != nil {
+		return "", err
+	}
+	// Older hosts give no commit by name, none gives one by a short name, and a host
+	// that only serves files can narrow nothing.
+	if _, err := g.run(ctx, "fetch", "--quiet", "--no-tags", narrow, "--", r.gitAddress(), hex+":"+wanted); err != nil {
+		_, err = g.run(ctx, "fetch", "--quiet", "--no-tags", "--update-shallow", "--", r.gitAddress(),
+			"+refs/heads/*:refs/opamx/heads/*", "+refs/tags/*:refs/opamx/tags/*")
+		if err != nil {
+			return "", err
+		}
+	}
+	commit, err := g.run(ctx, "rev-parse", "--quiet", "--verify", hex+"^{commit}")
+	if err != nil {
+		return "", cmp.Or(ctx.Err(), fmt.Errorf("it has no branch, tag or commit %q", hex))
+	}
+	return commit, nil
+}
+
+// Before returns the commit that Ref's branch was at, at a time: the latest of its
+// first parents that is no newer. It works in a temporary folder below scratch.
+func (r Remote) Before(ctx context.Context, when time.Time, scratch string) (commit string, err error) {
+	if r.Backend != opam.Git {
+		return "", errors.New("only a git repository can be read as of a date")
+	}
+	if commit, err = r.Peek(ctx); err != nil {
+		return "", err
+	}
+	err = inScratch(scratch, func(dir string) error {
+		g := gitDir(dir)
+		tip, err := r.fetch(ctx, g, cmp.Or(commit, r.Ref), "--filter=tree:0")
+		if err != nil {
+			return err
+		}
+		commit, err = g.run(ctx, "rev-list", "--max-count=1", "--first-parent", fmt.Sprintf("--min-age=%d", max(when.Unix(), 0)), tip, "--")
+		if err == nil && commit == "" {
+			err = fmt.Errorf("it has no commit as old as %s", when.Format(time.DateOnly))
+		}
+		return err
+	})
+	return commit, err
+}

@@ -1,0 +1,134 @@
+package worktree
+
+import (
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/base/limits"
+	"github.com/opamx/opamx/internal/base/textfile"
+)
+
+// scope is what git knows at one place of a working tree.
+type scope struct {
+	place   []string // the path from the working tree's top
+	rules   []rule
+	ignored bool
+	index   func() []string // the tracked paths, sorted; nil outside a repository
+}
+
+// rule is one line of a .gitignore.
+type rule struct {
+	depth                        int // of the folder that holds the file
+	parts                        []string
+	negated, anchored, dirsAlone bool
+}
+
+func repositoryScope(top string) scope {
+	return scope{index: sync.OnceValue(func() []string { return trackedPaths(top) })}
+}
+
+// scopeOf returns the rules that dir inherits from the repository around it. A folder
+// that the repository ignores as a whole inherits none.
+func scopeOf(dir string) scope {
+	top := dir
+	for ; !fsutil.Exists(filepath.Join(top, ".git")); top = filepath.Dir(top) {
+		if top == filepath.Dir(top) {
+			return scope{}
+		}
+	}
+	s := repositoryScope(top)
+	for name := range strings.FieldsFuncSeq(dir[len(top):], func(r rune) bool { return r == '/' }) {
+		s.read(top)
+		if s, top = s.enter(name, true), filepath.Join(top, name); s.ignored {
+			return scope{}
+		}
+	}
+	return s
+}
+
+// read adds the rules of dir's .gitignore.
+func (s *scope) read(dir string) {
+	data, err := textfile.Read(filepath.Join(dir, ".gitignore"), limits.DefinitionBytes)
+	if err == nil {
+		s.rules = slices.Concat(s.rules, parseRules(string(textfile.Decode(data)), len(s.place)))
+	}
+}
+
+func parseRules(text string, depth int) []rule {
+	var rules []rule
+	for line := range strings.SplitSeq(text, "\n") {
+		pattern := strings.TrimRight(line, " ")
+		if strings.HasSuffix(pattern, `\`) && pattern != line {
+			pattern += " "
+		}
+		if pattern == "" || pattern[0] == '#' {
+			continue
+		}
+		r := rule{depth: depth}
+		pattern, r.negated = strings.CutPrefix(pattern, "!")
+		pattern, r.dirsAlone = strings.CutSuffix(pattern, "/")
+		r.anchored = strings.Contains(pattern, "/")
+		r.parts = strings.Split(strings.ReplaceAll(strings.TrimPrefix(pattern, "/"), "[!", "[^"), "/")
+		rules = append(rules, r)
+	}
+	return rules
+}
+
+// enter returns the scope of an entry of the folder at s.
+func (s scope) enter(name string, isDir bool) scope {
+	s.place = append(s.place, name) // siblings may share the array: the walk is depth first
+	for i := len(s.rules) - 1; i >= 0 && !s.ignored; i-- {
+		if r := &s.rules[i]; (isDir || !r.dirsAlone) && r.matches(s.place[r.depth:]) {
+			s.ignored = !r.negated
+			break
+		}
+	}
+	return s
+}
+
+// tracked reports whether git tracks the file at s, or any file in the folder at s.
+func (s scope) tracked(isDir bool) bool {
+	if s.index == nil {
+		return false
+	}
+	paths, name := s.index(), strings.Join(s.place, "/")
+	if _, found := slices.BinarySearch(paths, name); found || !isDir {
+		return found
+	}
+	i, _ := slices.BinarySearch(paths, name+"/")
+	return i < len(paths) && strings.HasPrefix(paths[i], name+"/")
+}
+
+func (r *rule) matches(names []string) bool {
+	if !r.anchored {
+		return matchName(r.parts[0], names[len(names)-1])
+	}
+	// After a mismatch the latest ** takes one more name. A final ** needs at least one.
+	part, name, star, resume := 0, 0, -1, 0
+	for name < len(names) {
+		switch {
+		case part == len(r.parts)-1 && r.parts[part] == "**":
+			return true
+		case part < len(r.parts) && r.parts[part] == "**":
+			star, resume = part, name
+			part++
+		case part < len(r.parts) && matchName(r.parts[part], names[name]):
+			part, name = part+1, name+1
+		case star >= 0:
+			resume++
+			part, name = star+1, resume
+		default:
+			return false
+		}
+	}
+	return part == len(r.parts)
+}
+
+func matchName(pattern, name string) bool {
+	matched, _ := path.Match(pattern, name)
+	return matched
+}

@@ -1,0 +1,90 @@
+package teamcache
+
+import (
+	"archive/tar"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/opamx/opamx/internal/base/limits"
+)
+
+// pack writes the files of a flat folder as a .tar.zst, with no owners or times.
+func pack(w io.Writer, dir string) error {
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		return err
+	}
+	compressor, err := zstd.NewWriter(w)
+	if err != nil {
+		return err
+	}
+	archive := tar.NewWriter(compressor)
+	for _, entry := range entries {
+		if err = packFile(archive, filepath.Join(dir, entry.Name())); err != nil {
+			break
+		}
+	}
+	return errors.Join(err, archive.Close(), compressor.Close())
+}
+
+func packFile(archive *tar.Writer, path string) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	info, err := f.Stat()
+	if err != nil || !isEntryFile(info.Name()) {
+		return err
+	}
+	if err := archive.WriteHeader(&tar.Header{Name: info.Name(), Mode: 0o444, Size: info.Size()}); err != nil {
+		return err
+	}
+	_, err = io.Copy(archive, f)
+	return err
+}
+
+// isEntryFile allows the plain names that entries use, and so no path and no .DS_Store.
+func isEntryFile(name string) bool {
+	return name != "" && strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789") == ""
+}
+
+// unpack undoes pack. It takes only regular files with plain names, so nothing can leave dir.
+func unpack(r io.Reader, dir string) error {
+	decompressor, err := zstd.NewReader(r)
+	if err != nil {
+		return err
+	}
+	defer decompressor.Close()
+	archive := tar.NewReader(decompressor)
+	var room int64 = limits.UnpackedBytes
+	for range limits.ArchiveEntries {
+		header, err := archive.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		if header.Typeflag != tar.TypeReg || !isEntryFile(header.Name) {
+			return fmt.Errorf("%q has no place in it", header.Name)
+		}
+		if room -= header.Size; room < 0 {
+			return fmt.Errorf("it holds over %d GiB", limits.UnpackedBytes>>30)
+		}
+		f, err := os.OpenFile(filepath.Join(dir, header.Name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o444)
+		if err != nil {
+			return err
+		}
+		_, err = io.Copy(f, archive)
+		if err = errors.Join(err, f.Close()); err != nil {
+			return err
+		}
+	}
+	return fmt.Errorf("it holds %d files or more", limits.ArchiveEntries)
+}

@@ -1,0 +1,116 @@
+package activation
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/opamx/opamx/envshell"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/base/limits"
+	"github.com/opamx/opamx/internal/base/textfile"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/store/stamp"
+	"github.com/opamx/opamx/internal/workflow/trust"
+	"github.com/opamx/opamx/lock"
+	"github.com/opamx/opamx/project"
+)
+
+const notePrefix = "opamx: "
+
+// admit decides whether the project around the working folder may enter a shell
+// unasked. It returns its environment, or nil, and what the decision rests on. It
+// neither solves nor builds, and opens no file of a project that is not allowed.
+func admit(ctx context.Context) (*Spec, envshell.Watch) {
+	root, err := project.Find(".")
+	if err != nil {
+		return nil, envshell.Watch{}
+	}
+	w := envshell.Watch{Root: root, Read: []string{trust.Path(root)}, Stamp: filepath.Join(root, stamp.File)}
+	spec, err := examine(ctx, &w)
+	if err != nil {
+		line, _, _ := strings.Cut(ui.Plain(err.Error()), "\n")
+		w.Note = notePrefix + line
+	}
+	return spec, w
+}
+
+// examine adds to w each file that it comes to. The error is what to tell the user; it
+// may come with a Spec.
+func examine(ctx context.Context, w *envshell.Watch) (*Spec, error) {
+	root := w.Root
+	if _, err := CheckPath(root); err != nil {
+		return nil, err
+	}
+	grant, err := trust.Lookup(root)
+	if err != nil {
+		return nil, err
+	} else if grant == nil {
+		return nil, errors.New("this project is not allowed; if you trust it, run `opamx allow`")
+	}
+
+	w.Read = append(w.Read, filepath.Join(root, project.FileName), w.Stamp)
+	w.Dated = []string{filepath.Join(root, lock.FileName), filepath.Join(root, "_opam", "bin")}
+	last, err := stamp.Read(root)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, errors.New("this project has not been synced; run `opamx sync`")
+	} else if err != nil {
+		return nil, err
+	}
+	if trackedByGit(ctx, root) {
+		return nil, errors.New("git tracks files in _opam, so it is not activated; delete them")
+	}
+	spec, err := Read(root)
+	if err != nil || !last.Genuine() { // asked after the reading, so that it covers what was read
+		return nil, errors.New("_opam was not made by a sync in this folder; run `opamx sync`")
+	}
+	if spec.ToolsBin != "" {
+		w.Dated = append(w.Dated, spec.ToolsBin)
+	}
+
+	// A manifest that is being edited need not parse. Either way, the [env] that is
+	// checked is the one that is applied.
+	if manifest, err := readManifest(root); err == nil {
+		spec.Env = manifest.Env
+	}
+	if !grant.Covers(spec.Env) {
+		return nil, errors.New("[env] in opamx.toml has changed; review it, then run `opamx allow`")
+	}
+
+	files, changed := last.Files()
+	w.Dated = append(w.Dated, slices.DeleteFunc(files, func(file string) bool {
+		return slices.Contains(w.Read, file) || slices.Contains(w.Dated, file)
+	})...)
+	if !last.Finished() {
+		return &spec, errors.New("the last sync has not finished; run `opamx sync`")
+	} else if changed != "" {
+		return &spec, fmt.Errorf("%s has changed since the last sync; run `opamx sync`", strings.TrimPrefix(changed, root+"/"))
+	}
+	return &spec, nil
+}
+
+func readManifest(root string) (*project.Manifest, error) {
+	path := filepath.Join(root, project.FileName)
+	data, err := textfile.Read(path, limits.DefinitionBytes)
+	if err != nil {
+		return nil, err
+	}
+	return project.Parse(path, data)
+}
+
+// trackedByGit reports whether a clone or a pull has put files into _opam, which git
+// does without a word even if the folder is ignored.
+func trackedByGit(ctx context.Context, root string) bool {
+	for dir := root; !fsutil.Exists(filepath.Join(dir, ".git")); dir = filepath.Dir(dir) {
+		if dir == filepath.Dir(dir) {
+			return false
+		}
+	}
+	out, _ := exec.CommandContext(ctx, "git", "-C", root, "-c", "core.fsmonitor=false", "ls-files", "--", ":(icase)_opam").Output()
+	return len(out) > 0
+}

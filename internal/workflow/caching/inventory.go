@@ -1,0 +1,217 @@
+package caching
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/cli/session"
+	"github.com/opamx/opamx/internal/source/fetch"
+	"github.com/opamx/opamx/internal/source/repo"
+	"github.com/opamx/opamx/internal/store/switchdir"
+	"github.com/opamx/opamx/project"
+)
+
+// Names that the other users of the cache folder have chosen.
+const (
+	partialDownloads = "partial"
+	toolProjects     = "tools"
+	lockName         = "lock"
+)
+
+type kind int
+
+const (
+	aBuild kind = iota
+	aDownload
+	anIndex
+	aTool
+)
+
+// item is something in the cache that stands alone.
+type item struct {
+	kind kind
+	// id is a build's id, or else the item's path. pkg is a build's "name.version".
+	id, pkg string
+	size    Size
+	used    time.Time
+	// remove reports false for an item that is in use or gone.
+	remove func() (bool, error)
+}
+
+// Amount is a number of things and their size.
+type Amount struct {
+	Count int  `json:"count"`
+	Bytes Size `json:"bytes"`
+}
+
+// Usage is an amount of each kind of thing in the cache.
+type Usage struct {
+	Builds    Amount `json:"builds"`
+	Downloads Amount `json:"downloads"`
+	Indexes   Amount `json:"indexes"`
+	// Tools are the installations that `tool run` has made.
+	Tools Amount `json:"tools"`
+	// Bytes is the sum, with the folders of failed and running builds.
+	Bytes Size `json:"bytes"`
+}
+
+func (u *Usage) add(it item) {
+	amount := [...]*Amount{aBuild: &u.Builds, aDownload: &u.Downloads, anIndex: &u.Indexes, aTool: &u.Tools}[it.kind]
+	amount.Count++
+	amount.Bytes += it.size
+	u.Bytes += it.size
+}
+
+// Info describes the caches.
+type Info struct {
+	Dir string `json:"dir"`
+	Usage
+	// TeamCache is its URL, without credentials.
+	TeamCache   string `json:"team-cache,omitempty"`
+	TrustedKeys int    `json:"trusted-keys"`
+}
+
+// Describe measures the local cache and names the team's.
+func Describe(s *session.Session) (*Info, error) {
+	remote, err := openTeam(s.Config.TeamCache)
+	if err != nil {
+		return nil, err
+	}
+	items, err := inventory(s)
+	if err != nil {
+		return nil, err
+	}
+	info := &Info{Dir: s.Config.CacheDir}
+	for _, it := range items {
+		info.add(it)
+	}
+	folders, _ := fs.Glob(os.DirFS(info.Dir), "work/[^.]*")
+	for _, dir := range folders {
+		eachFile(filepath.Join(info.Dir, dir), func(_ string, file fs.FileInfo) { info.Bytes += Size(file.Size()) })
+	}
+	if remote != nil {
+		info.TeamCache, info.TrustedKeys = remote.String(), len(remote.Trusted)
+	}
+	return info, nil
+}
+
+// inventory lists only what lies in opamx's own folders, so a cache folder that is shared
+// with other things loses none of them.
+func inventory(s *session.Session) ([]item, error) {
+	cache := local(s)
+	entries, err := cache.List()
+	if err != nil {
+		return nil, err
+	}
+	var items []item
+	for _, entry := range entries {
+		items = append(items, item{aBuild, entry.ID, entry.Package, Size(entry.Size), entry.Used, func() (bool, error) { return cache.Remove(entry) }})
+	}
+	for _, dir := range downloadFolders(cache.Dir) {
+		eachFile(dir, func(path string, file fs.FileInfo) {
+			items = append(items, item{aDownload, path, "", Size(file.Size()), file.ModTime(), func() (bool, error) { return removeFile(path) }})
+		})
+	}
+	return slices.Concat(items,
+		folderItems(anIndex, repo.Dir(cache.Dir), lockName, removeIndex),
+		folderItems(aTool, filepath.Join(cache.Dir, toolProjects), project.FileName, removeTool)), nil
+}
+
+// folderItems makes an item of each folder in parent that holds marker, and more than a lock.
+func folderItems(k kind, parent, marker string, remove func(dir string) (bool, error)) (items []item) {
+	entries, _ := os.ReadDir(parent)
+	for _, entry := range entries {
+		dir := filepath.Join(parent, entry.Name())
+		info, err := entry.Info()
+		if _, notHex := hex.DecodeString(entry.Name()); err != nil || notHex != nil || !fsutil.Exists(filepath.Join(dir, marker)) {
+			continue
+		}
+		it := item{kind: k, id: dir, used: info.ModTime(), remove: func() (bool, error) { return remove(dir) }}
+		eachFile(dir, func(_ string, file fs.FileInfo) {
+			if it.size += Size(file.Size()); file.ModTime().After(it.used) && file.Size() > 0 {
+				it.used = file.ModTime()
+			}
+		})
+		if it.size > 0 {
+			items = append(items, it)
+		}
+	}
+	return items
+}
+
+// downloadFolders returns the <algorithm>/<two hex digits> folders of the download cache.
+func downloadFolders(cacheDir string) (dirs []string) {
+	found, _ := fs.Glob(os.DirFS(fetch.Dir(cacheDir)), "*/[0-9a-f][0-9a-f]")
+	for _, dir := range found {
+		if filepath.Dir(dir) != partialDownloads {
+			dirs = append(dirs, filepath.Join(fetch.Dir(cacheDir), dir))
+		}
+	}
+	return dirs
+}
+
+// eachFile visits the regular files below dir. Files may come and go meanwhile.
+func eachFile(dir string, visit func(path string, file fs.FileInfo)) {
+	_ = filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Type().IsRegular() {
+			if file, err := entry.Info(); err == nil {
+				visit(path, file)
+			}
+		}
+		return nil
+	})
+}
+
+func removeFile(path string) (bool, error) {
+	err := os.Remove(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// unlessLocked calls remove while it holds the lock at path, unless another process does.
+func unlessLocked(path string, remove func() error) (bool, error) {
+	impatient, cancel := context.WithCancel(context.Background())
+	cancel()
+	unlock, err := fsutil.Lock(impatient, path, nil)
+	if errors.Is(err, context.Canceled) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	defer unlock()
+	err = remove()
+	return err == nil, err
+}
+
+// removeIndex empties a repository's folder. The lock stays, for whoever is about to take it.
+func removeIndex(dir string) (bool, error) {
+	return unlessLocked(filepath.Join(dir, lockName), func() error {
+		entries, err := os.ReadDir(dir)
+		for _, entry := range entries {
+			if entry.Name() != lockName {
+				err = errors.Join(err, fsutil.RemoveAll(filepath.Join(dir, entry.Name())))
+			}
+		}
+		return err
+	})
+}
+
+// removeTool moves a tool's project away first, so that no run finds half of it.
+func removeTool(dir string) (bool, error) {
+	return unlessLocked(filepath.Join(toolbox(dir), lockName), func() error {
+		trash := dir + "00" // still an item, should this be cut short
+		if err := errors.Join(fsutil.RemoveAll(trash), os.Rename(dir, trash)); err != nil {
+			return err
+		}
+		return errors.Join(fsutil.RemoveAll(switchdir.Path(trash)), fsutil.RemoveAll(trash))
+	})
+}

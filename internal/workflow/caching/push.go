@@ -1,0 +1,180 @@
+package caching
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"sync"
+	"time"
+
+	"aead.dev/minisign"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/cli/config"
+	"github.com/opamx/opamx/internal/cli/session"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/teamcache"
+)
+
+const parallelPushes = 4
+
+// Pushed is the outcome of a push. Its lists name packages, as "name.version".
+type Pushed struct {
+	Pushed []string `json:"pushed"`
+	// Present were in the team cache already.
+	Present []string `json:"present"`
+	// Uncached are installed, but have no sound build in this machine's cache.
+	Uncached []string `json:"uncached"`
+	Bytes    int64    `json:"bytes"`
+}
+
+type pusher struct {
+	session *session.Session
+	remote  *teamcache.Remote
+	key     minisign.PrivateKey
+	// force replaces entries that the team cache has.
+	force bool
+}
+
+func newPusher(s *session.Session) (*pusher, error) {
+	remote, err := openTeam(s.Config.TeamCache)
+	switch {
+	case err != nil:
+		return nil, err
+	case remote == nil:
+		return nil, fault.New(fault.Usage, "there is no team cache to push to").
+			WithHint("set OPAMX_TEAM_CACHE, or team-cache.url in %s", config.Path())
+	case s.Offline && !remote.Local():
+		return nil, fault.New(fault.Usage, "cannot push to %s with --offline", remote)
+	}
+	key, err := signingKey(s.Config.TeamCache)
+	if err != nil {
+		return nil, err
+	}
+	if !s.DryRun {
+		if err := remote.PreparePush(); err != nil {
+			return nil, fault.New(fault.Usage, "cannot push to %s: %w", remote, err)
+		}
+	}
+	return &pusher{session: s, remote: remote, key: key}, nil
+}
+
+// CheckPush tells at once if the settings do not allow a push.
+func CheckPush(s *session.Session) error {
+	_, err := newPusher(s)
+	return err
+}
+
+// PushBuilds sends the team cache those builds of a switch that it lacks.
+func PushBuilds(ctx context.Context, s *session.Session, prefix string, keys []buildcache.Key) (*Pushed, error) {
+	p, err := newPusher(s)
+	if err != nil {
+		return nil, err
+	}
+	builds := make([]build, len(keys))
+	for i, key := range keys {
+		builds[i] = build{key: key, prefix: prefix}
+	}
+	return p.pushBuilds(ctx, builds)
+}
+
+// Push sends the team cache the builds of the project in root and of its tools, or every
+// cached build if root is empty. With force, it replaces those that the team cache has.
+func Push(ctx context.Context, s *session.Session, root string, force bool) (*Pushed, error) {
+	p, err := newPusher(s)
+	if err != nil {
+		return nil, err
+	}
+	if p.force = force; root == "" {
+		entries, err := local(s).List()
+		if err != nil {
+			return nil, err
+		}
+		return p.push(ctx, entries, nil)
+	}
+	builds, err := installed(root)
+	if err != nil {
+		return nil, err
+	}
+	return p.pushBuilds(ctx, builds)
+}
+
+func (p *pusher) pushBuilds(ctx context.Context, builds []build) (*Pushed, error) {
+	var entries []buildcache.Stored
+	var uncached []string
+	seen := map[string]bool{}
+	for _, b := range builds {
+		if entry, ok := local(p.session).Find(b.key, b.prefix); !ok {
+			uncached = append(uncached, b.key.Package)
+		} else if !seen[entry.ID] {
+			entries, seen[entry.ID] = append(entries, entry), true
+		}
+	}
+	return p.push(ctx, entries, uncached)
+}
+
+func (p *pusher) push(ctx context.Context, entries []buildcache.Stored, uncached []string) (*Pushed, error) {
+	start := time.Now()
+	result := &Pushed{Pushed: []string{}, Present: []string{}, Uncached: append([]string{}, uncached...)}
+	lists := make([]*[]string, len(entries))
+	var mu sync.Mutex
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(parallelPushes)
+	for i, entry := range entries {
+		group.Go(func() error {
+			if !p.force && p.remote.Has(ctx, entry.ID, p.key) {
+				lists[i] = &result.Present
+				return nil
+			}
+			size, sound, err := p.pushOne(ctx, entry)
+			if lists[i] = &result.Uncached; sound {
+				lists[i] = &result.Pushed
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			result.Bytes += size
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	for i, list := range lists {
+		*list = append(*list, entries[i].Package)
+	}
+	p.summarise(result, time.Since(start))
+	return result, nil
+}
+
+// pushOne never signs a damaged entry.
+func (p *pusher) pushOne(ctx context.Context, entry buildcache.Stored) (size int64, sound bool, err error) {
+	err = local(p.session).Read(ctx, entry, func(dir string) (err error) {
+		if sound = true; !p.session.DryRun {
+			size, err = p.remote.Push(ctx, entry.ID, dir, p.key)
+		}
+		return err
+	})
+	if damage, ok := errors.AsType[buildcache.Damage](err); ok {
+		p.session.UI.Warnf("the cached build of %s is damaged and is not pushed: %v", entry.Package, damage)
+	} else if err != nil && (sound || !errors.Is(err, fs.ErrNotExist)) {
+		return 0, false, fmt.Errorf("cannot push %s to %s\n  %w", entry.Package, p.remote, err)
+	}
+	return size, sound, nil
+}
+
+func (p *pusher) summarise(result *Pushed, elapsed time.Duration) {
+	line := fmt.Sprintf("Pushed %s (%s) to %s in %s", ui.Count(len(result.Pushed), "build"), Size(result.Bytes), p.remote, ui.Elapsed(elapsed))
+	if p.session.DryRun {
+		line = fmt.Sprintf("Would push %s to %s", ui.Count(len(result.Pushed), "build"), p.remote)
+	}
+	if n := len(result.Present); n > 0 {
+		line += fmt.Sprintf("; it has %d already", n)
+	}
+	p.session.UI.Statusf("%s", line)
+	if n := len(result.Uncached); n > 0 {
+		p.session.UI.Notef("%s could not be pushed, having no build in the local cache", ui.Count(n, "package"))
+	}
+}

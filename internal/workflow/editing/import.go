@@ -1,0 +1,144 @@
+package editing
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/opamx/opamx/internal/base/redact"
+	"github.com/opamx/opamx/internal/cli/session"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/opamfile/bounds"
+	"github.com/opamx/opamx/internal/workflow/adopt"
+	"github.com/opamx/opamx/internal/workflow/locking"
+	"github.com/opamx/opamx/lock"
+	"github.com/opamx/opamx/opam"
+	"github.com/opamx/opamx/project"
+)
+
+// Import gives the project at root the compiler, the packages and the versions of a switch.
+func Import(ctx context.Context, s *session.Session, root string, state *adopt.State, o Options) (*Result, error) {
+	return change(ctx, s, root, "import "+state.Origin, o, func(d *draft) error { return d.importSwitch(ctx, state) })
+}
+
+// ImportNew is Import for a folder that has no manifest yet.
+func ImportNew(ctx context.Context, s *session.Session, dir string, state *adopt.State, repositories []string, o Options) (*Result, error) {
+	return create(ctx, s, dir, "import "+state.Origin, repositories, o, func(d *draft) error { return d.importSwitch(ctx, state) })
+}
+
+func (d *draft) importSwitch(ctx context.Context, state *adopt.State) error {
+	if len(state.Roots) == 0 {
+		state.Roots = slices.Sorted(maps.Keys(state.Versions))
+	}
+	return d.adopt(ctx, state, Table{}, true)
+}
+
+// adopt writes what state asks for into the manifest, its roots into a table, and locks
+// the project with state's versions.
+func (d *draft) adopt(ctx context.Context, state *adopt.State, roots Table, takeCompiler bool) error {
+	var steps []step
+	if c, ok := compilerIn(state.Versions); ok && takeCompiler {
+		steps = append(steps, c.write)
+		d.did(set, "the compiler to %s", c)
+	}
+	asked, pinned := askedFor(d.project)
+	for _, name := range slices.Sorted(maps.Keys(state.Versions)) {
+		e := entry{table: roots, name: name, version: bounds.AtLeast(state.Versions[name])}
+		source, isPin := state.Pins[name]
+		switch {
+		case isPin && !pinned[name]:
+			released, err := d.isRelease(ctx, name, state.Versions[name], source)
+			if err != nil {
+				return err
+			}
+			if e.version = string(state.Versions[name]); !released {
+				e.source = d.portable(source.URL)
+			}
+		case asked[name] || describesCompiler(name) || !slices.Contains(state.Roots, name):
+			continue
+		}
+		steps = append(steps, e.write)
+		d.did(added, "%s to %s", e, e.table)
+	}
+	if err := d.apply(steps...); err != nil {
+		return err
+	}
+	if err := d.solve(ctx, locking.Options{Seed: state.Versions}); err != nil {
+		return err
+	}
+	d.reportKept(state)
+	return nil
+}
+
+// askedFor returns the names that the project has or depends on, and those whose source it decides.
+func askedFor(p *project.Project) (asked, pinned map[string]bool) {
+	asked, pinned = map[string]bool{}, map[string]bool{}
+	for _, m := range p.Members {
+		asked[m.Name], pinned[m.Name] = true, true
+		for atom := range m.Depends.Atoms() {
+			asked[atom.Name] = true
+		}
+		for _, pin := range m.PinDepends {
+			pinned[pin.Name] = true
+		}
+	}
+	for _, list := range append(slices.Collect(maps.Values(p.Manifest.Groups)), p.Manifest.Dependencies, p.Manifest.Overrides) {
+		for _, d := range list {
+			asked[d.Name], pinned[d.Name] = true, pinned[d.Name] || d.Pin != ""
+		}
+	}
+	return asked, pinned
+}
+
+// describesCompiler reports whether the manifest's compiler line stands for a package.
+func describesCompiler(name string) bool {
+	return slices.Contains([]string{"ocaml", baseCompiler, variantCompiler, systemCompiler}, name) || strings.HasPrefix(name, "ocaml-option")
+}
+
+// isRelease reports whether a pin only holds a package at one of the repositories' versions.
+func (d *draft) isRelease(ctx context.Context, name string, version opam.Version, source *opam.Source) (bool, error) {
+	if source == nil || len(source.Checksums) == 0 {
+		return source == nil, nil
+	}
+	repositories, err := locking.Repositories(ctx, d.Session, d.project, false)
+	if err != nil {
+		return false, err
+	}
+	released, _, err := repositories.Definition(name, version)
+	return released != nil && released.Source != nil && released.Source.URL == source.URL, err
+}
+
+// portable returns a pin's source without credentials, and with a path in or beside the
+// project made relative, since opam records them whole.
+func (d *draft) portable(url string) Source {
+	source := sourceOf(redact.URL(url))
+	for _, location := range []*string{&source.Git, &source.Path} {
+		rel, err := filepath.Rel(d.root, strings.TrimPrefix(*location, "file://"))
+		if err == nil && !strings.HasPrefix(rel, "../..") {
+			*location = rel
+		}
+	}
+	return source
+}
+
+// reportKept tells how many of state's versions the lock has, and which it could not keep.
+func (d *draft) reportKept(state *adopt.State) {
+	var same int
+	var moved []string
+	for _, p := range d.locked.Lock.Packages {
+		switch was := state.Versions[p.Name]; {
+		case was == "" || p.Member:
+		case was.Compare(p.Version) == 0:
+			same++
+		default:
+			moved = append(moved, fmt.Sprintf("%s %s -> %s", p.Name, was, p.Version))
+		}
+	}
+	d.did(kept, "%s from %s in %s", ui.Count(same, "version"), state.Origin, lock.FileName)
+	if len(moved) > 0 {
+		d.UI.Warnf("could not keep %s, gone from the repositories or ruled out\n  %s", ui.Count(len(moved), "version"), strings.Join(moved, "\n  "))
+	}
+}

@@ -1,0 +1,112 @@
+package locking
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/par"
+	"github.com/opamx/opamx/lock"
+	"github.com/opamx/opamx/opam"
+	"github.com/opamx/opamx/resolver"
+)
+
+// record gives each chosen package its whole recipe and the platforms that chose it.
+//
+// A version that was locked before keeps its locked recipe while that fits and is not
+// being upgraded, so an edit upstream neither rebuilds it nor changes its checksum.
+func (l *locker) record(ctx context.Context, pr *problem, x *index, s *resolver.Solution) ([]lock.Package, error) {
+	var packages []lock.Package
+	at, installed := map[string]int{}, map[string]versions{}
+	for _, target := range pr.targets {
+		installed[target.Name] = versions{}
+		for _, p := range s.Packages[target.Name] {
+			installed[target.Name][p.Name] = p.Version
+			i, seen := at[p.ID()]
+			if !seen {
+				i, at[p.ID()] = len(packages), len(packages)
+				packages = append(packages, lock.Package{Package: p})
+			}
+			packages[i].Platforms = append(packages[i].Platforms, target.Name)
+		}
+	}
+	before := l.lockedRecipes(pr)
+	complete := func(chosen lock.Package) (_ lock.Package, err error) {
+		p, kept := before[chosen.ID()]
+		kept = kept && !slices.ContainsFunc(pr.targets, func(target resolver.Platform) bool {
+			return chosen.On(target.Name) && p.Fits(target.Variables.Env(), installed[target.Name].lookup) != nil
+		})
+		if pin, pinned := pr.pins[chosen.Name]; pinned {
+			p = pin.Package
+		} else if !kept {
+			p, err = x.definition(chosen.Package)
+		}
+		if err == nil {
+			p.Package, err = l.pinSources(ctx, pr.overridden(p.Package), p.Pinned())
+		}
+		if err != nil {
+			return p, fault.New(fault.CodeOf(err), "cannot lock %s: %w", chosen.ID(), err)
+		}
+		return lock.Package{Package: p.Package, Repository: p.Repository, Pin: p.Pin, Member: p.Member, Platforms: chosen.Platforms}, nil
+	}
+	failures := make([]error, len(packages))
+	err := par.Each(ctx, len(packages), func(i int) { packages[i], failures[i] = complete(packages[i]) })
+	return packages, cmp.Or(err, cmp.Or(failures...))
+}
+
+// lockedRecipes returns the previous recipes that may stay, by name and version.
+func (l *locker) lockedRecipes(pr *problem) map[string]lock.Package {
+	recipes := map[string]lock.Package{}
+	if !l.unchanged("repository.") || !l.unchanged("overrides.") {
+		return recipes
+	}
+	for _, packages := range slices.Backward(pr.previous) {
+		for _, p := range packages {
+			if !p.Pinned() && !slices.Contains(pr.upgrade, p.Name) {
+				recipes[p.ID()] = p
+			}
+		}
+	}
+	return recipes
+}
+
+// pinSources gives a commit or a checksum to each source of p that names only a place.
+// An archive on the web stays as it is: the lock is a function of the repositories,
+// not of what a server sent this host.
+func (l *locker) pinSources(ctx context.Context, p *opam.Package, pinned bool) (_ *opam.Package, err error) {
+	fix := func(s opam.Source) opam.Source {
+		if len(s.Checksums) > 0 || err != nil || isUnverified(s) || hasCommit(s.URL) {
+			return s
+		}
+		var fixed opam.Source
+		fixed, err = l.client.Pin(ctx, s.URL)
+		fixed.Mirrors = s.Mirrors
+		return fixed
+	}
+	q := *p
+	if p.Source != nil && !pinned {
+		q.Source = new(fix(*p.Source))
+	}
+	q.ExtraSources = slices.Clone(p.ExtraSources)
+	for i := range q.ExtraSources {
+		q.ExtraSources[i].Source = fix(q.ExtraSources[i].Source)
+	}
+	return &q, err
+}
+
+func hasCommit(url string) bool {
+	u, _ := opam.ParseURL(url)
+	return len(u.Ref) >= 40 && strings.Trim(u.Ref, "0123456789abcdef") == ""
+}
+
+func isUnverified(s opam.Source) bool {
+	u, _ := opam.ParseURL(s.URL)
+	return len(s.Checksums) == 0 && u.Backend == opam.HTTP
+}
+
+func hasUnverifiedSource(p *opam.Package) bool {
+	return p.Source != nil && isUnverified(*p.Source) ||
+		slices.ContainsFunc(p.ExtraSources, func(extra opam.ExtraSource) bool { return isUnverified(extra.Source) })
+}

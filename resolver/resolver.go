@@ -8,11 +8,10 @@
 package resolver
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"sync"
 
+	"github.com/opamx/opamx/internal/base/par"
 	"github.com/opamx/opamx/internal/solve/choose"
 	"github.com/opamx/opamx/internal/solve/universe"
 	"github.com/opamx/opamx/opam"
@@ -114,18 +113,16 @@ func Resolve(ctx context.Context, index Index, request Request) (*Solution, erro
 
 // solveApart solves for each platform as if it were the only one.
 func solveApart(ctx context.Context, goal choose.Goal, platforms []*choose.Platform) ([]universe.Selection, error) {
-	selections, errs := make([]universe.Selection, len(platforms)), make([]error, len(platforms))
-	var running sync.WaitGroup
-	for i, platform := range platforms {
-		running.Go(func() {
-			var best []universe.Selection
-			if best, errs[i] = choose.Best(ctx, goal, platform); errs[i] == nil {
-				selections[i] = best[0]
-			}
-		})
-	}
-	running.Wait()
-	return selections, cmp.Or(errs...)
+	selections := make([]universe.Selection, len(platforms))
+	err := par.All(ctx, len(platforms), len(platforms), func(ctx context.Context, i int) error {
+		best, err := choose.Best(ctx, goal, platforms[i])
+		if err != nil {
+			return err
+		}
+		selections[i] = best[0]
+		return nil
+	})
+	return selections, err
 }
 
 // heldBack lists the names on which the platforms disagreed and settled for an older version.

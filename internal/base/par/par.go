@@ -1,5 +1,5 @@
-// Package par runs tasks that wait for one another, the most urgent first, on a
-// fixed number of workers.
+// Package par runs work in parallel on a fixed number of workers: a loop over independent
+// items (Each, All), or tasks that depend on one another (Run).
 package par
 
 import (
@@ -36,7 +36,8 @@ func Run(ctx context.Context, limit int, tasks []Task) error {
 		for _, earlier := range task.After {
 			followers[earlier] = append(followers[earlier], i)
 		}
-		if waiting[i] = len(task.After); waiting[i] == 0 {
+		waiting[i] = len(task.After)
+		if waiting[i] == 0 {
 			admit(i)
 		}
 	}
@@ -63,7 +64,8 @@ func Run(ctx context.Context, limit int, tasks []Task) error {
 		finished := <-done
 		idle = append(idle, finished.worker)
 		for _, follower := range followers[finished.task] {
-			if waiting[follower]--; waiting[follower] == 0 {
+			waiting[follower]--
+			if waiting[follower] == 0 {
 				admit(follower)
 			}
 		}

@@ -83,17 +83,20 @@ func encodeIndex(ctx context.Context, out io.Writer, c *contents) error {
 	})
 	values := newInterner()
 	parsed, problems := make([][]row, len(definitions)), make([]string, len(definitions))
-	err = par.Each(ctx, len(definitions), func(i int) {
-		if problems[i] = definitions[i].problem; problems[i] != "" {
-			return
+	err = par.Each(ctx, par.Cores, len(definitions), func(_ context.Context, i int) error {
+		problems[i] = definitions[i].problem
+		if problems[i] != "" {
+			return nil
 		}
 		if packages, err := definitions[i].parse(file.legacy); err != nil {
 			problems[i] = err.Error()
 		} else {
 			parsed[i] = values.rows(packages)
 		}
+		return nil
 	})
-	if stored.Wait(); err != nil {
+	stored.Wait()
+	if err != nil {
 		return err
 	}
 

@@ -38,7 +38,7 @@ func readFolder(ctx context.Context, dir string) (*contents, error) {
 		if count += len(level); count > limits.ArchiveEntries || len(c.watched) > limits.Nesting {
 			return nil, errors.New("it has more files or levels of folders than the limits allow")
 		}
-		paths, errs := make([]string, len(level)), make([]error, len(level)+1)
+		paths := make([]string, len(level))
 		for i := range level {
 			paths[i] = level[i].path
 		}
@@ -47,8 +47,8 @@ func readFolder(ctx context.Context, dir string) (*contents, error) {
 			return nil, err
 		}
 		c.Stamp, c.watched = c.Stamp+stamp, append(c.watched, paths)
-		errs[len(level)] = par.Each(ctx, len(level), func(i int) { errs[i] = level[i].read(top) })
-		if err := errors.Join(errs...); err != nil {
+		err = par.All(ctx, par.Cores, len(level), func(_ context.Context, i int) error { return level[i].read(top) })
+		if err != nil {
 			return nil, err
 		}
 		var next []node

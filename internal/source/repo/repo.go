@@ -3,7 +3,6 @@
 package repo
 
 import (
-	"cmp"
 	"context"
 	"iter"
 	"os"
@@ -11,8 +10,7 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
+	"github.com/opamx/opamx/internal/base/par"
 	"github.com/opamx/opamx/internal/base/redact"
 	"github.com/opamx/opamx/internal/source/fetch"
 	"github.com/opamx/opamx/lock"
@@ -50,20 +48,16 @@ type Set struct{ members []*repository }
 // on Refresh.
 func Open(ctx context.Context, specs []Spec, options Options) (*Set, error) {
 	s := &Set{members: make([]*repository, len(specs))}
-	errs := make([]error, len(specs))
-	var group errgroup.Group
-	group.SetLimit(8)
-	for i, spec := range specs {
-		group.Go(func() error {
-			s.members[i], errs[i] = openRepository(ctx, spec, options)
-			return nil
-		})
-	}
-	_ = group.Wait() // the first error in the manifest's order counts, not the quickest
+	err := par.All(ctx, 8, len(specs), func(ctx context.Context, i int) (err error) {
+		s.members[i], err = openRepository(ctx, specs[i], options)
+		return err
+	})
 	for _, r := range s.members {
-		r.report()
+		if r != nil { // nil if ctx ended before its turn
+			r.report()
+		}
 	}
-	if err := cmp.Or(errs...); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	return s, nil

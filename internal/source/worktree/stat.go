@@ -1,16 +1,17 @@
 package worktree
 
 import (
+	"context"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
 	"os"
-	"runtime"
 	"slices"
-	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/opamx/opamx/internal/base/par"
 )
 
 // clockTick is the longest step of the clock that the kernel stamps files with.
@@ -34,16 +35,14 @@ func stamp(dir string, files []File) (string, error) {
 	defer base.Close()
 	batches := slices.Collect(slices.Chunk(files, 1024))
 	states, changed := make([][]byte, len(batches)), make([]int64, len(batches)+1)
-	var wg sync.WaitGroup
-	fd, workers := int(base.Fd()), min(len(batches), runtime.GOMAXPROCS(0))
-	for worker := range workers {
-		wg.Go(func() {
-			for i := worker; i < len(batches); i += workers {
-				states[i], changed[i] = statAll(fd, batches[i])
-			}
-		})
+	fd := int(base.Fd())
+	err = par.Each(context.Background(), par.Cores, len(batches), func(_ context.Context, i int) error {
+		states[i], changed[i] = statAll(fd, batches[i])
+		return nil
+	})
+	if err != nil {
+		return "", err
 	}
-	wg.Wait()
 	// A second edit within one tick of the first could leave every time as it is.
 	if age := time.Since(time.Unix(0, slices.Max(changed))); age >= 0 && age < clockTick {
 		time.Sleep(clockTick - age)

@@ -1,7 +1,6 @@
 package locking
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -51,9 +50,11 @@ func (l *locker) record(ctx context.Context, pr *problem, x *index, s *resolver.
 		}
 		return lock.Package{Package: p.Package, Repository: p.Repository, Pin: p.Pin, Member: p.Member, Platforms: chosen.Platforms}, nil
 	}
-	failures := make([]error, len(packages))
-	err := par.Each(ctx, len(packages), func(i int) { packages[i], failures[i] = complete(packages[i]) })
-	return packages, cmp.Or(err, cmp.Or(failures...))
+	err := par.All(ctx, par.Cores, len(packages), func(_ context.Context, i int) (err error) {
+		packages[i], err = complete(packages[i])
+		return err
+	})
+	return packages, err
 }
 
 // lockedRecipes returns the previous recipes that may stay, by name and version.

@@ -34,7 +34,7 @@ func asSameUser(attributes *syscall.SysProcAttr) {
 }
 
 // throughHelper makes cmd start the helper.
-func (m means) throughHelper(cmd *exec.Cmd, policy Policy) {
+func (m mechanisms) throughHelper(cmd *exec.Cmd, policy Policy) {
 	var attributes syscall.SysProcAttr
 	if cmd.SysProcAttr != nil {
 		attributes = *cmd.SysProcAttr
@@ -42,12 +42,13 @@ func (m means) throughHelper(cmd *exec.Cmd, policy Policy) {
 	asSameUser(&attributes)
 	numbers := fmt.Sprint(m.landlock, int(attributes.Pdeathsig), len(policy.Writable), len(policy.ReadOnly))
 	cmd.Args = slices.Concat([]string{"opamx", HelperCommand, numbers}, policy.Writable, policy.ReadOnly, []string{cmd.Path}, cmd.Args)
-	cmd.Path, cmd.SysProcAttr = m.helper, &attributes
+	cmd.Path = m.helper
+	cmd.SysProcAttr = &attributes
 }
 
 // Helper takes the arguments after HelperCommand, and returns only on failure.
 func Helper(args []string) error {
-	m := means{namespaces: true}
+	m := mechanisms{namespaces: true}
 	var deathSignal, writable, readOnly uint16
 	_, err := fmt.Sscan(strings.Join(args[:min(1, len(args))], ""), &m.landlock, &deathSignal, &writable, &readOnly)
 	if err != nil || len(args) < 3+int(writable)+int(readOnly) {
@@ -61,10 +62,11 @@ func Helper(args []string) error {
 	policy := Policy{Writable: take(writable), ReadOnly: take(readOnly)}
 
 	runtime.LockOSThread()
-	if err := m.confine(policy, os.Stdout, os.Stderr); err != nil {
+	allowed := confinement{Policy: policy, workDir: ".", outputs: []*os.File{os.Stdout, os.Stderr}}
+	if err := m.confine(allowed); err != nil {
 		return err
 	}
-	// Both belong to a thread, and the command goes on from this one.
+	// Both settings belong to a thread, and the command inherits those of this one.
 	err = errors.Join(
 		unix.Prctl(unix.PR_CAP_AMBIENT, unix.PR_CAP_AMBIENT_CLEAR_ALL, 0, 0, 0),
 		unix.Prctl(unix.PR_SET_PDEATHSIG, uintptr(deathSignal), 0, 0, 0))

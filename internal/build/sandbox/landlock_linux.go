@@ -12,7 +12,7 @@ import (
 
 // The ABI versions that brought what is used here. Later ones add rights that are left alone.
 const (
-	// abiRefer is the first that is of use: before it, no file can move between folders.
+	// abiRefer is the first usable one: before it, no file can move between folders.
 	abiRefer    = 2
 	abiTruncate = 3
 	abiTCP      = 4
@@ -25,8 +25,17 @@ func landlockABI() int {
 	return 0
 }
 
+// landlockRules is what Landlock leaves a thread.
+type landlockRules struct {
+	writable []string
+	outputs  []*os.File
+	// denyTCP forbids binding and connecting to any port but port, or to all if that is 0.
+	denyTCP bool
+	port    int
+}
+
 // applyLandlock restricts the calling thread. Reading and executing stay free.
-func applyLandlock(abi int, writable []string, outputs []*os.File, denyTCP bool) error {
+func applyLandlock(abi int, rules landlockRules) error {
 	var fileRights uint64 = ll.AccessFSWriteFile
 	if abi >= abiTruncate {
 		fileRights |= ll.AccessFSTruncate
@@ -34,8 +43,8 @@ func applyLandlock(abi int, writable []string, outputs []*os.File, denyTCP bool)
 	folderRights := fileRights | ll.AccessFSRemoveDir | ll.AccessFSRemoveFile | ll.AccessFSRefer |
 		ll.AccessFSMakeDir | ll.AccessFSMakeReg | ll.AccessFSMakeSock | ll.AccessFSMakeFifo | ll.AccessFSMakeSym
 	attributes := ll.RulesetAttr{HandledAccessFS: folderRights | ll.AccessFSMakeChar | ll.AccessFSMakeBlock}
-	if denyTCP && abi >= abiTCP {
-		// This also binds programs of another architecture, which the seccomp filter lets by.
+	if rules.denyTCP && abi >= abiTCP {
+		// This also restricts programs of another architecture, which the seccomp filter ignores.
 		attributes.HandledAccessNet = ll.AccessNetBindTCP | ll.AccessNetConnectTCP
 	}
 	ruleset, err := ll.LandlockCreateRuleset(&attributes, 0)
@@ -58,7 +67,7 @@ func applyLandlock(abi int, writable []string, outputs []*os.File, denyTCP bool)
 		}
 		return err
 	}
-	for _, path := range writable {
+	for _, path := range rules.writable {
 		if err := allowPath(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return fmt.Errorf("cannot allow writing to %s: %w", path, err)
 		}
@@ -66,9 +75,15 @@ func applyLandlock(abi int, writable []string, outputs []*os.File, denyTCP bool)
 	for _, device := range []string{"null", "zero", "full", "random", "urandom", "tty", "ptmx", "pts", "shm"} {
 		_ = allowPath("/dev/" + device)
 	}
-	for _, output := range outputs {
+	for _, output := range rules.outputs {
 		if output != nil {
 			_ = allow(int(output.Fd()), fileRights) // for /dev/stdout; a pipe takes no rule and needs none
+		}
+	}
+	if attributes.HandledAccessNet != 0 && rules.port != 0 {
+		rule := ll.NetPortAttr{AllowedAccess: attributes.HandledAccessNet, Port: uint64(rules.port)}
+		if err := ll.LandlockAddNetPortRule(ruleset, &rule, 0); err != nil {
+			return fmt.Errorf("cannot allow port %d: %w", rules.port, err)
 		}
 	}
 	return ll.LandlockRestrictSelf(ruleset, 0)

@@ -7,7 +7,7 @@ package sandbox
 const HelperCommand = "__sandbox"
 
 // Policy says what a command may change. Devices such as /dev/null, /dev/shm and the
-// command's own output are always writable. Paths that do not exist are passed over.
+// command's own output are always writable. Paths that do not exist are ignored.
 type Policy struct {
 	Writable []string
 	// ReadOnly lies inside Writable, and holds only where there are mount namespaces or on macOS.
@@ -19,6 +19,14 @@ type Support struct {
 	Files, Network bool
 	// Reason says what is lacking, unless both are enforced.
 	Reason string
+	// Loopback is whether a command can listen on 127.0.0.1 and connect to it.
+	Loopback bool
+	// LandlockFailure, unless empty, says why Landlock is not used although the kernel has it.
+	LandlockFailure string
 
-	means means
+	mechanisms mechanisms
+	ports      *portSequence
 }
+
+// Probe returns what this machine can enforce, without a trial write.
+func Probe() Support { return ProbeIn() }

@@ -6,71 +6,44 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
-	"strings"
 
 	"golang.org/x/sys/unix"
 )
 
-// On Linux, namespaces, Landlock and seccomp all bind one thread and whatever it forks. So
+// On Linux, namespaces, Landlock and seccomp all apply to one thread and whatever it forks. So
 // a thread confines itself, starts the command and ends. Only a user namespace cannot be
 // entered that way; see helper_linux.go.
 
-// means is what this process can confine commands with.
-type means struct {
-	// landlock is the ABI version, or 0.
-	landlock int
-	// namespaces is set if the confining thread may make network and mount namespaces.
-	namespaces bool
-	seccomp    bool
-	// helper, unless empty, is the program that gains that right in a user namespace.
-	helper string
+// confinement is what one command is allowed.
+type confinement struct {
+	Policy
+	workDir string
+	// outputs may be opened again by name, as /dev/stdout.
+	outputs []*os.File
+	// port, unless 0, is a TCP port that the command may use although it has no loopback of its own.
+	port int
 }
 
-func detect(helper string) means {
-	m := means{landlock: landlockABI(), seccomp: hasSeccomp()}
-	switch {
-	case os.Geteuid() == 0:
-		// In a user namespace root would lose its rights over other users' files.
-		m.namespaces = mayUnshare(nil)
-	case helper != "" && mayUnshare(asSameUser):
-		m.namespaces, m.helper = true, helper
-	}
-	return m
-}
-
-func (m means) support() Support {
-	s := Support{Files: m.landlock > 0 || m.namespaces && hasMountSetattr(), Network: m.namespaces || m.seccomp, means: m}
-	var lacking []string
-	if !s.Files {
-		lacking = append(lacking, "neither Landlock (Linux 5.19) nor a mount namespace is available")
-	}
-	if !s.Network {
-		lacking = append(lacking, "neither a network namespace nor seccomp is available")
-	}
-	s.Reason = strings.Join(lacking, ", and ")
-	return s
-}
-
-// Probe asks the kernel what it allows.
-func Probe() Support { return detect(ownHelper()).support() }
-
-// Start starts cmd confined, as far as s says it can be. It may change cmd's Path and
-// Args, and adds to its SysProcAttr.
-func (s Support) Start(cmd *exec.Cmd, policy Policy) error { return s.means.start(cmd, policy) }
-
-func (m means) start(cmd *exec.Cmd, policy Policy) error {
+// Start starts cmd confined, as far as s says it can be. It may change cmd's Path, Args and
+// Env, and adds to its SysProcAttr.
+func (s Support) Start(cmd *exec.Cmd, policy Policy) error {
 	if cmd.Err != nil {
 		return cmd.Err
 	}
+	m := s.mechanisms
+	stdout, _ := cmd.Stdout.(*os.File)
+	stderr, _ := cmd.Stderr.(*os.File)
+	allowed := confinement{Policy: policy, workDir: cmd.Dir, outputs: []*os.File{stdout, stderr}}
+	if isolateSccache(cmd) && !m.namespaces && s.ports != nil {
+		allowed.port = s.ports.assign(cmd)
+	}
 	started := make(chan error)
-	onDoomedThread(func() {
+	onDisposableThread(func() {
 		var err error
 		if m.helper != "" {
 			m.throughHelper(cmd, policy)
 		} else {
-			stdout, _ := cmd.Stdout.(*os.File)
-			stderr, _ := cmd.Stderr.(*os.File)
-			err = m.confine(policy, stdout, stderr)
+			err = m.confine(allowed)
 		}
 		if err == nil {
 			err = cmd.Start()
@@ -79,24 +52,31 @@ func (m means) start(cmd *exec.Cmd, policy Policy) error {
 			started <- err
 			return
 		}
-		// To the kernel this thread is the parent whose death sends the signal.
+		// The kernel sends Pdeathsig when this thread ends, so it must last as long as the command.
 		pid := cmd.Process.Pid
 		started <- nil
-		for err = unix.EINTR; errors.Is(err, unix.EINTR); {
-			err = unix.Waitid(unix.P_PID, pid, new(unix.Siginfo), unix.WEXITED|unix.WNOWAIT, nil)
-		}
+		waitWithoutReaping(pid)
 	})
 	return <-started
 }
 
-// onDoomedThread starts f on a thread that runs nothing after it.
-func onDoomedThread(f func()) {
+func waitWithoutReaping(pid int) {
+	for {
+		err := unix.Waitid(unix.P_PID, pid, new(unix.Siginfo), unix.WEXITED|unix.WNOWAIT, nil)
+		if !errors.Is(err, unix.EINTR) {
+			return
+		}
+	}
+}
+
+// onDisposableThread starts f on a thread that ends when f returns.
+func onDisposableThread(f func()) {
 	placed := make(chan struct{})
 	go func() {
 		runtime.LockOSThread()
 		if unix.Gettid() == os.Getpid() {
 			// The main thread cannot end. While it is held here, the next try gets another.
-			onDoomedThread(f)
+			onDisposableThread(f)
 			runtime.UnlockOSThread()
 			close(placed)
 			return
@@ -107,22 +87,39 @@ func onDoomedThread(f func()) {
 	<-placed
 }
 
-// confine binds the calling thread for good. It may still open outputs again by name.
-func (m means) confine(policy Policy, outputs ...*os.File) error {
-	err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0)
-	if err == nil && m.namespaces {
-		err = confineMounts(policy, m.landlock == 0 && hasMountSetattr())
-	}
-	// Even where namespaces are allowed, the kernel may have run out of them.
-	isolated := err == nil && m.namespaces && isolateNetwork()
-	if err == nil && m.landlock > 0 {
-		err = applyLandlock(m.landlock, policy.Writable, outputs, !isolated)
-	}
-	if err == nil && !isolated && (m.seccomp || m.namespaces) {
-		err = denySockets()
-	}
-	if err != nil {
+// confine restricts the calling thread permanently.
+func (m mechanisms) confine(allowed confinement) error {
+	if err := m.applyAll(allowed); err != nil {
 		return fmt.Errorf("cannot set up the sandbox: %w", err)
 	}
 	return nil
+}
+
+func (m mechanisms) applyAll(allowed confinement) error {
+	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
+		return err
+	}
+	// Read-only mounts also guard modes, owners and times, which Landlock does not.
+	if m.usesMounts() {
+		plan := planMounts(allowed.Policy)
+		if m.landlock > 0 {
+			plan = joinSiblings(plan, allowed.workDir)
+		}
+		if err := applyMounts(plan); err != nil {
+			return err
+		}
+	}
+	// Even where namespaces are allowed, the kernel may have run out of them.
+	ownNetwork := m.namespaces && isolateNetwork()
+	if m.landlock > 0 {
+		rules := landlockRules{writable: allowed.Writable, outputs: allowed.outputs, denyTCP: !ownNetwork, port: allowed.port}
+		if err := applyLandlock(m.landlock, rules); err != nil {
+			return err
+		}
+	}
+	if ownNetwork || !m.seccomp && !m.namespaces {
+		return nil
+	}
+	landlockLimitsTCP := m.landlock >= abiTCP
+	return denySockets(allowed.port != 0 && landlockLimitsTCP)
 }

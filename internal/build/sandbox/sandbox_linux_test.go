@@ -43,26 +43,26 @@ func reach(network, address string) bool {
 	return err == nil
 }
 
-// eachMeans runs test with each way of confining that this machine allows.
-func eachMeans(t *testing.T, test func(*testing.T, means)) {
+// eachMechanism runs test with each way of confining that this machine allows.
+func eachMechanism(t *testing.T, test func(*testing.T, mechanisms)) {
 	all := detect("/proc/self/exe")
-	ways := map[string]means{}
+	ways := map[string]mechanisms{}
 	for abi := abiRefer; abi <= min(all.landlock, abiTCP) && all.seccomp; abi++ {
-		ways[fmt.Sprintf("landlock %d and seccomp", abi)] = means{landlock: abi, seccomp: true}
+		ways[fmt.Sprintf("landlock %d and seccomp", abi)] = mechanisms{landlock: abi, seccomp: true}
 	}
-	if all.namespaces && all.support().Files {
-		ways["namespaces"] = means{namespaces: true, helper: all.helper}
+	if all.namespaces && all.support("").Files {
+		ways["namespaces"] = mechanisms{namespaces: true, helper: all.helper}
 		ways["everything"] = all
 	}
 	if len(ways) == 0 {
-		t.Skip("no sandbox here:", all.support().Reason)
+		t.Skip("no sandbox here:", all.support("").Reason)
 	}
 	for name, m := range ways {
 		t.Run(name, func(t *testing.T) { test(t, m) })
 	}
 }
 
-func run(t *testing.T, m means, policy Policy, dir string, args ...string) (string, error) {
+func run(t *testing.T, m mechanisms, policy Policy, dir string, args ...string) (string, error) {
 	t.Helper()
 	log, err := os.OpenFile(filepath.Join(t.TempDir(), "log"), os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o644)
 	if err != nil {
@@ -72,7 +72,7 @@ func run(t *testing.T, m means, policy Policy, dir string, args ...string) (stri
 	cmd := exec.Command(args[0], args[1:]...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, log, log
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
-	if err := m.start(cmd, policy); err != nil {
+	if err := m.support("").Start(cmd, policy); err != nil {
 		t.Fatal(err)
 	}
 	if group, err := unix.Getpgid(cmd.Process.Pid); err != nil || group != cmd.Process.Pid {
@@ -84,7 +84,7 @@ func run(t *testing.T, m means, policy Policy, dir string, args ...string) (stri
 }
 
 func TestWritesStayInside(t *testing.T) {
-	eachMeans(t, func(t *testing.T, m means) {
+	eachMechanism(t, func(t *testing.T, m mechanisms) {
 		inside, outside := t.TempDir(), t.TempDir()
 		kept := filepath.Join(outside, "kept")
 		if err := errors.Join(os.WriteFile(kept, []byte("old"), 0o644), os.Symlink(".", inside+"/self")); err != nil {
@@ -115,7 +115,7 @@ func TestWritesStayInside(t *testing.T) {
 }
 
 func TestReadOnlyInsideWritable(t *testing.T) {
-	eachMeans(t, func(t *testing.T, m means) {
+	eachMechanism(t, func(t *testing.T, m mechanisms) {
 		if !m.namespaces {
 			return
 		}
@@ -133,7 +133,7 @@ func TestReadOnlyInsideWritable(t *testing.T) {
 
 func TestNetworkIsOutOfReach(t *testing.T) {
 	self, _ := os.Executable()
-	eachMeans(t, func(t *testing.T, m means) {
+	eachMechanism(t, func(t *testing.T, m mechanisms) {
 		tcp, err := net.Listen("tcp", "127.0.0.1:0")
 		if err != nil {
 			t.Fatal(err)
@@ -165,7 +165,7 @@ func TestNetworkIsOutOfReach(t *testing.T) {
 }
 
 func TestCommandKeepsItsUserAndGainsNothing(t *testing.T) {
-	eachMeans(t, func(t *testing.T, m means) {
+	eachMechanism(t, func(t *testing.T, m mechanisms) {
 		output, err := run(t, m, Policy{}, "/", "sh", "-c", `sleep 0.02; id -u; grep CapAmb /proc/self/status; exit 7`)
 		if exit, ok := errors.AsType[*exec.ExitError](err); !ok || exit.ExitCode() != 7 {
 			t.Errorf("the command ended with %v, want code 7", err)
@@ -177,10 +177,10 @@ func TestCommandKeepsItsUserAndGainsNothing(t *testing.T) {
 }
 
 func TestSupportNamesWhatIsLacking(t *testing.T) {
-	if s := (means{seccomp: true}).support(); s.Files || !s.Network || !strings.Contains(s.Reason, "Landlock") {
+	if s := (mechanisms{seccomp: true}).support(""); s.Files || !s.Network || !strings.Contains(s.Reason, "Landlock") {
 		t.Errorf("with seccomp alone: %+v", s)
 	}
-	if s := (means{landlock: abiRefer, seccomp: true}).support(); !s.Files || !s.Network || s.Reason != "" {
+	if s := (mechanisms{landlock: abiRefer, seccomp: true}).support(""); !s.Files || !s.Network || s.Reason != "" {
 		t.Errorf("with Landlock and seccomp: %+v", s)
 	}
 }
@@ -190,7 +190,7 @@ func BenchmarkStart(b *testing.B) {
 	m := detect("/proc/self/exe")
 	for b.Loop() {
 		cmd := exec.Command("true")
-		if err := errors.Join(m.start(cmd, policy), cmd.Wait()); err != nil {
+		if err := errors.Join(m.support("").Start(cmd, policy), cmd.Wait()); err != nil {
 			b.Fatal(err)
 		}
 	}

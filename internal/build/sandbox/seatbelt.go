@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 )
 
-// seatbeltBase is the start of every profile for macOS; a later rule beats an earlier one.
+// seatbeltBase is the start of every profile for macOS; a later rule overrides an earlier one.
 // xcrun and clang keep caches in the user's folder under /private/var/folders.
 const seatbeltBase = `(version 1)
 (allow default)
@@ -18,7 +18,8 @@ const seatbeltBase = `(version 1)
 `
 
 // seatbelt returns the options of sandbox-exec. Paths go as parameters, never as profile text.
-func seatbelt(policy Policy) (options []string) {
+// The command may also write to userTemp and use port on the loopback, unless they are zero.
+func seatbelt(policy Policy, userTemp string, port int) (options []string) {
 	profile := []byte(seatbeltBase)
 	add := func(verdict string, paths []string) {
 		for _, path := range paths {
@@ -28,6 +29,13 @@ func seatbelt(policy Policy) (options []string) {
 				profile = fmt.Appendf(profile, "(%s file-write* (subpath (param %q)))\n", verdict, name)
 			}
 		}
+	}
+	if port != 0 {
+		profile = fmt.Appendf(profile, "(allow network-bind network-inbound (local tcp \"localhost:%d\"))\n", port)
+		profile = fmt.Appendf(profile, "(allow network-outbound (remote tcp \"localhost:%d\"))\n", port)
+	}
+	if userTemp != "" {
+		add("allow", []string{userTemp})
 	}
 	add("allow", policy.Writable)
 	add("deny", policy.ReadOnly)

@@ -14,7 +14,7 @@ func TestPathsNeverEnterTheMacOSProfile(t *testing.T) {
 	if err := os.Mkdir(odd, 0o755); err != nil {
 		t.Fatal(err)
 	}
-	got := seatbelt(Policy{Writable: []string{base, base + "/absent"}, ReadOnly: []string{odd}})
+	got := seatbelt(Policy{Writable: []string{base, base + "/absent"}, ReadOnly: []string{odd}}, "", 0)
 	rules := `(allow file-write* (subpath (param "PATH0")))` + "\n" + `(deny file-write* (subpath (param "PATH1")))` + "\n"
 	if want := []string{"-D", "PATH0=" + base, "-D", "PATH1=" + odd, "-p", seatbeltBase + rules, "--"}; !slices.Equal(got, want) {
 		t.Errorf("got\n%s", strings.Join(got, "\n"))

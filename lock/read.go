@@ -1,7 +1,6 @@
 package lock
 
 import (
-	"cmp"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -173,7 +172,13 @@ func (r *reader) packages(s fileSolution) []Package {
 
 func (f filePackage) definition() (*opam.Package, error) {
 	p, _, err := opam.ParsePackage("opam", []byte(f.Opam))
-	if err = cmp.Or(err, opam.CheckName(f.Name), f.Version.Check()); err != nil {
+	if err != nil {
+		return nil, err
+	}
+	if err := opam.CheckName(f.Name); err != nil {
+		return nil, err
+	}
+	if err := f.Version.Check(); err != nil {
 		return nil, err
 	}
 	p.Name, p.Version = f.Name, f.Version

@@ -1,13 +1,12 @@
 package opam
 
 import (
-	"cmp"
 	"fmt"
 
 	"github.com/opamx/opamx/internal/base/limits"
 )
 
-// decoder gives syntax its meaning. It keeps its first error and carries on with
+// decoder turns parsed values into typed ones. It keeps its first error and carries on with
 // zero values, so that callers check once, at the end.
 type decoder struct {
 	path     string
@@ -24,7 +23,11 @@ func (d *decoder) at(pos Pos, message string) *Error {
 	return &Error{File: d.path, Pos: pos, Message: message}
 }
 
-func (d *decoder) fail(pos Pos, message string) { d.err = cmp.Or(d.err, d.at(pos, message)) }
+func (d *decoder) fail(pos Pos, message string) {
+	if d.err == nil {
+		d.err = d.at(pos, message)
+	}
+}
 
 func (d *decoder) warn(pos Pos, message string) { d.warnings = append(d.warnings, d.at(pos, message)) }
 
@@ -149,7 +152,8 @@ func (d *decoder) formula(op FormulaOp, values []Value) *Formula {
 			d.expected(name, `a package, such as "dune" {>= "3.0"}`)
 		}
 		d.check(name.Pos, CheckName(name.Text))
-		if d.atoms++; d.atoms == limits.FormulaAtoms+1 {
+		d.atoms++
+		if d.atoms == limits.FormulaAtoms+1 {
 			d.fail(v.Pos, fmt.Sprintf("more packages than the limit of %d", limits.FormulaAtoms))
 		}
 		return Atom(name.Text, d.condition(options, true))

@@ -20,7 +20,8 @@ func (e Env) expand(text string, escape *strings.Replacer) string {
 		}
 		if closable && strings.HasPrefix(after, "{") {
 			var inner, rest string
-			if inner, rest, closable = strings.Cut(after[1:], "}%"); closable {
+			inner, rest, closable = strings.Cut(after[1:], "}%")
+			if closable {
 				value := e.interpolate(inner)
 				if escape != nil {
 					value = escape.Replace(value)

@@ -22,7 +22,7 @@ const (
 )
 
 // Filter is a condition on variables or, in the braces of a dependency, on
-// variables and the dependency's version. A nil Filter holds.
+// variables and the dependency's version. A nil Filter is always true.
 type Filter struct {
 	Op       FilterOp
 	Relation Relation
@@ -53,7 +53,7 @@ func Bound(relation Relation, version Version) *Filter {
 // And returns the conjunction of the filters that are not nil.
 func And(filters ...*Filter) *Filter { return joinFilters(FilterAnd, filters) }
 
-// Or returns the disjunction of filters. It is nil, and so holds, if any of them is.
+// Or returns the disjunction of filters. It is nil, and so always true, if any of them is.
 func Or(filters ...*Filter) *Filter {
 	if slices.Contains(filters, nil) {
 		return nil

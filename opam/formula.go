@@ -15,7 +15,7 @@ const (
 	FormulaOr                    // any of Args
 )
 
-// Formula is a requirement on packages. A nil Formula asks for nothing.
+// Formula is a requirement on packages. A nil Formula is always satisfied.
 type Formula struct {
 	Op         FormulaOp
 	Name       string

@@ -68,7 +68,8 @@ func (l *lexer) next() token {
 		return t
 	case isWordByte(c):
 		t.kind = tokenAtom
-		if t.atom, n = word(rest); n == 0 {
+		t.atom, n = word(rest)
+		if n == 0 {
 			l.fail(t.pos, "unexpected %q", c)
 			return token{}
 		}

@@ -97,14 +97,16 @@ func (p *parser) unexpected(wanted string) {
 // enter counts one level of nesting and consumes the token that opens it.
 func (p *parser) enter() token {
 	p.count()
-	if p.depth++; p.depth > limits.Nesting {
+	p.depth++
+	if p.depth > limits.Nesting {
 		p.stop(p.token.pos, "nested deeper than the limit of %d levels", limits.Nesting)
 	}
 	return p.advance()
 }
 
 func (p *parser) count() {
-	if p.values++; p.values > limits.Values {
+	p.values++
+	if p.values > limits.Values {
 		p.stop(p.token.pos, "more values than the limit of %d", limits.Values)
 	}
 }

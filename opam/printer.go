@@ -130,7 +130,8 @@ func printEscaped(b *strings.Builder, text string, keepLines bool) {
 			plain++
 		}
 		b.WriteString(text[:plain])
-		if text = text[plain:]; text == "" {
+		text = text[plain:]
+		if text == "" {
 			return
 		}
 		r, n := utf8.DecodeRuneInString(text)

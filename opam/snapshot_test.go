@@ -31,7 +31,8 @@ func checkRoundTrip(t *testing.T, f *File) {
 	if err != nil {
 		t.Fatalf("printed file does not parse: %v\n%s", err, f)
 	}
-	if forgetPositions(again.Fields); !reflect.DeepEqual(f, again) {
+	forgetPositions(again.Fields)
+	if !reflect.DeepEqual(f, again) {
 		t.Fatalf("%s changed:\n%s\n%s", f.Path, f, again)
 	}
 	p, _, err := f.Package()
@@ -42,7 +43,8 @@ func checkRoundTrip(t *testing.T, f *File) {
 	if err != nil {
 		t.Fatalf("printed package does not parse: %v\n%s", err, p)
 	}
-	if forgetPositions(q.Extensions); !reflect.DeepEqual(p, q) {
+	forgetPositions(q.Extensions)
+	if !reflect.DeepEqual(p, q) {
 		t.Fatalf("%s changed:\n%s\n%s", f.Path, p, q)
 	}
 }

@@ -106,7 +106,10 @@ func ParseID(id string) (string, Version, error) {
 	if !ok {
 		return "", "", fmt.Errorf("%q is not of the form name.version", id)
 	}
-	return name, Version(version), cmp.Or(CheckName(name), Version(version).Check())
+	if err := CheckName(name); err != nil {
+		return name, Version(version), err
+	}
+	return name, Version(version), Version(version).Check()
 }
 
 // Relation is a comparison operator.

@@ -10,7 +10,6 @@ import (
 	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/report/audit"
-	"github.com/opamx/opamx/internal/source/fetch"
 	"github.com/opamx/opamx/internal/workflow/locking"
 )
 
@@ -34,7 +33,7 @@ a finding that the manifest does not list under [audit] ignore.`,
 				return err
 			}
 			location := cmp.Or(config.Locate(".", database), p.Manifest.Audit.Database, audit.Official)
-			advisories, err := audit.Load(cmd.Context(), fetch.For(s, p.Root), location)
+			advisories, err := audit.Load(cmd.Context(), s.Fetcher(p.Root), location)
 			if err != nil {
 				return err
 			}

@@ -7,7 +7,6 @@ import (
 
 	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/cli/ui"
-	"github.com/opamx/opamx/internal/source/fetch"
 	"github.com/opamx/opamx/internal/workflow/caching"
 	"github.com/opamx/opamx/internal/workflow/locking"
 	"github.com/opamx/opamx/internal/workflow/mirroring"
@@ -34,7 +33,7 @@ func fetchCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			start, client := time.Now(), fetch.For(s, p.Root, syncing.Mirrors(p, locked.Lock)...)
+			start, client := time.Now(), s.Fetcher(p.Root, syncing.Mirrors(p, locked.Lock)...)
 			result, err := mirroring.Run(cmd.Context(), s, client, locked.Lock, config.Locate(".", to))
 			if err != nil {
 				return err

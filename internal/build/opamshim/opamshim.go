@@ -70,7 +70,8 @@ func (r *request) takeVerb() (verb string) {
 		verb, r.words = r.words[0], r.words[1:]
 	}
 	if verb == "config" {
-		if verb = r.takeVerb(); verb == "list" {
+		verb = r.takeVerb()
+		if verb == "list" {
 			return "variables"
 		}
 	}

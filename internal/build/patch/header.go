@@ -36,17 +36,17 @@ func (d *diff) names() []string {
 // setSides reads what follows the marks of a diff's two header lines.
 func (d *diff) setSides(before, after string) {
 	d.crlf = strings.HasSuffix(after, "\r\n")
-	oldNames, oldAbsent := headerNames(bare(before))
-	newNames, newAbsent := headerNames(bare(after))
+	oldNames, oldAbsent := headerNames(trimLineEnd(before))
+	newNames, newAbsent := headerNames(trimLineEnd(after))
 	if !d.renames && !d.copies {
 		d.oldNames, d.newNames = oldNames, newNames
 	}
 	d.creates, d.deletes = d.creates || oldAbsent, d.deletes || newAbsent
 }
 
-// settle withdraws what the header suggests where the hunks contradict it: a file dated
-// 1970 may simply be one whose archive has no dates.
-func (d *diff) settle() {
+// checkAgainstHunks clears creates and deletes where the hunks contradict the header: a file
+// dated 1970 may simply be one whose archive has no dates.
+func (d *diff) checkAgainstHunks() {
 	for _, h := range d.hunks {
 		d.creates = d.creates && len(h.old()) == 0
 		d.deletes = d.deletes && len(h.side('-')) == 0
@@ -95,11 +95,11 @@ func unquote(name string) string {
 // gitHeader reads "diff --git" and the lines that extend it.
 func (p *parser) gitHeader() (*diff, error) {
 	d := &diff{line: p.at + 1}
-	names := strings.TrimPrefix(bare(p.next()), "diff --git ")
+	names := strings.TrimPrefix(trimLineEnd(p.next()), "diff --git ")
 	// The two names are equal unless later lines give them.
 	d.newNames = []string{strip(unquote(strings.TrimSpace(names[len(names)/2:])))}
 	for ; ; p.at++ {
-		line := bare(p.peek(0))
+		line := trimLineEnd(p.peek(0))
 		words := strings.SplitN(line+"  ", " ", 3)
 		value := strings.TrimSpace(words[2])
 		switch words[0] + " " + words[1] {

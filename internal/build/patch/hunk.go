@@ -30,13 +30,13 @@ func (h *hunk) side(without byte) []string {
 	var lines []string
 	for _, e := range h.edits {
 		if e.op != without {
-			lines = append(lines, bare(e.text))
+			lines = append(lines, trimLineEnd(e.text))
 		}
 	}
 	return lines
 }
 
-func bare(line string) string { return strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r") }
+func trimLineEnd(line string) string { return strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r") }
 
 // pattern is the text that a hunk expects, of which the first and last lines are context.
 type pattern struct {
@@ -111,7 +111,7 @@ func applyHunks(name, content string, hunks []*hunk) (string, error) {
 	lines := slices.Collect(strings.Lines(content))
 	keys := make([]string, len(lines))
 	for i, line := range lines {
-		keys[i] = bare(line)
+		keys[i] = trimLineEnd(line)
 	}
 	var out strings.Builder
 	open := false // the last line written has no end
@@ -145,7 +145,7 @@ func applyHunks(name, content string, hunks []*hunk) (string, error) {
 				at++
 				done = at
 			case end != "" && strings.HasSuffix(e.text, "\n"):
-				emit(bare(e.text) + end)
+				emit(trimLineEnd(e.text) + end)
 			default:
 				emit(e.text)
 			}
@@ -162,8 +162,8 @@ func (h *hunk) lineEnd(matched []string) string {
 			continue
 		}
 		line := matched[0]
-		if bare(line) == bare(e.text) && line != e.text && strings.HasSuffix(line, "\n") && strings.HasSuffix(e.text, "\n") {
-			return line[len(bare(line)):]
+		if trimLineEnd(line) == trimLineEnd(e.text) && line != e.text && strings.HasSuffix(line, "\n") && strings.HasSuffix(e.text, "\n") {
+			return line[len(trimLineEnd(line)):]
 		}
 		matched = matched[1:]
 	}

@@ -65,7 +65,7 @@ func parse(text string) ([]*diff, error) {
 			d.setSides("", p.next()[4:])
 			diffs, index = append(diffs, d), nil
 		case p.sees("Index:"):
-			index, _ = headerNames(bare(p.next()[6:]))
+			index, _ = headerNames(trimLineEnd(p.next()[6:]))
 		case d != nil && p.sees("@@ -"):
 			err = p.unified(d)
 		case d != nil && p.sees(contextMark, "*** "):
@@ -81,7 +81,7 @@ func parse(text string) ([]*diff, error) {
 		return nil, errors.New("it holds no unified, context or git diff")
 	}
 	return slices.DeleteFunc(diffs, func(d *diff) bool {
-		d.settle()
+		d.checkAgainstHunks()
 		return len(d.hunks) == 0 && d.binary == nil && d.mode == 0 && !d.creates && !d.deletes && !d.renames && !d.copies
 	}), nil
 }
@@ -100,9 +100,9 @@ func span(text string) (first, second int, ok bool) {
 // body reads a hunk's line, less width columns of marks, and the note that it has no line end.
 func (p *parser) body(d *diff, width int) string {
 	text := p.next()
-	text = text[min(width, len(bare(text))):]
+	text = text[min(width, len(trimLineEnd(text))):]
 	if d.crlf {
-		text = bare(text) + "\n"
+		text = trimLineEnd(text) + "\n"
 	}
 	if p.sees(`\`) {
 		p.at++
@@ -113,7 +113,7 @@ func (p *parser) body(d *diff, width int) string {
 
 func (p *parser) unified(d *diff) error {
 	h := &hunk{line: p.at + 1}
-	ranges, _, _ := strings.Cut(bare(p.next())[len("@@ -"):], "@")
+	ranges, _, _ := strings.Cut(trimLineEnd(p.next())[len("@@ -"):], "@")
 	before, after, _ := strings.Cut(ranges, "+")
 	start, oldLeft, ok := span(strings.TrimSpace(before))
 	_, newLeft, ok2 := span(strings.TrimSpace(after))
@@ -130,7 +130,7 @@ func (p *parser) unified(d *diff) error {
 			return errorAt(h.line, "the patch ends inside this hunk")
 		case line[0] == ' ' || line[0] == '-' || line[0] == '+':
 			e = edit{line[0], p.body(d, 1)}
-		case line[0] == '\t' || bare(line) == "": // its leading space was lost
+		case line[0] == '\t' || trimLineEnd(line) == "": // its leading space was lost
 			e.text = p.body(d, 0)
 		default:
 			return errorAt(p.at+1, "the hunk from line %d is shorter than its header says", h.line)
@@ -176,11 +176,11 @@ func (p *parser) context(d *diff) error {
 }
 
 func (p *parser) contextSide(d *diff, mark string, op byte) (start int, edits []edit, ok bool) {
-	ranges, marked := strings.CutPrefix(bare(p.next()), mark)
+	ranges, marked := strings.CutPrefix(trimLineEnd(p.next()), mark)
 	start, end, ok := span(strings.TrimRight(ranges, " *-"))
 	for range max(end-start, 0) + 1 {
 		switch line := p.peek(0); {
-		case p.sees("! ") || p.sees(string(op)+" ") || bare(line) == "!" || bare(line) == string(op):
+		case p.sees("! ") || p.sees(string(op)+" ") || trimLineEnd(line) == "!" || trimLineEnd(line) == string(op):
 			edits = append(edits, edit{op, p.body(d, 2)})
 		case p.sees("  ") || line != "" && strings.TrimSpace(line) == "" && (len(edits) > 0 || op == '-'):
 			edits = append(edits, edit{' ', p.body(d, 2)})

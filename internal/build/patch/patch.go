@@ -1,7 +1,7 @@
 // Package patch applies patches to a source tree as leniently as `patch -p1` and opam do.
 //
 // It reads unified, context and git diffs, skips the text around them, looks for hunks
-// that have moved, gives up outer context lines where it must, and adapts line ends to
+// that have moved, ignores outer context lines where it must, and adapts line ends to
 // each target's.
 package patch
 
@@ -71,7 +71,8 @@ func (t *tree) apply(d *diff) error {
 	}
 	to := from
 	if d.renames || d.copies {
-		if to = filepath.Clean(d.newNames[0]); !filepath.IsLocal(to) {
+		to = filepath.Clean(d.newNames[0])
+		if !filepath.IsLocal(to) {
 			return errorAt(d.line, "%q lies outside the source tree", to)
 		}
 	}
@@ -89,7 +90,8 @@ func (t *tree) find(d *diff) (string, *file, error) {
 	var candidates []string
 	var refusal error
 	for _, name := range d.names() {
-		if name = filepath.Clean(name); !filepath.IsLocal(name) {
+		name = filepath.Clean(name)
+		if !filepath.IsLocal(name) {
 			refusal = errorAt(d.line, "%q lies outside the source tree", name)
 			continue
 		}
@@ -112,6 +114,8 @@ func (t *tree) find(d *diff) (string, *file, error) {
 		return "", nil, refusal
 	case d.creates || len(d.hunks) == 1 && len(d.hunks[0].old()) == 0 && d.hunks[0].oldStart == 0:
 		return candidates[len(candidates)-1], &file{mode: 0o644}, nil
+	case refusal != nil:
+		return "", nil, refusal
 	}
-	return "", nil, cmp.Or(refusal, errorAt(d.line, "there is no file %s to patch", candidates[0]))
+	return "", nil, errorAt(d.line, "there is no file %s to patch", candidates[0])
 }

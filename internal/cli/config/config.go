@@ -14,6 +14,7 @@ import (
 	"github.com/mitchellh/go-homedir"
 
 	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/base/suggest"
 	"github.com/opamx/opamx/internal/base/textfile"
@@ -105,21 +106,8 @@ func keys(t reflect.Type) []string {
 	return names
 }
 
-// Locate makes a path absolute, starting from base and reading a leading "~". A URL,
-// an ssh address and "" stay as they are.
-func Locate(base, location string) string {
-	if first, _, _ := strings.Cut(location, "/"); location == "" || strings.Contains(first, ":") {
-		return location
-	}
-	if expanded, err := homedir.Expand(location); err == nil {
-		location = expanded
-	}
-	if !filepath.IsAbs(location) {
-		location = filepath.Join(base, location)
-	}
-	absolute, _ := filepath.Abs(location)
-	return cmp.Or(absolute, location)
-}
+// Locate is fsutil.Locate.
+func Locate(base, location string) string { return fsutil.Locate(base, location) }
 
 func locateAll(base string, locations []string) []string {
 	located := make([]string, len(locations))

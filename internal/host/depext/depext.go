@@ -88,7 +88,8 @@ func onPath(program string) bool {
 // provides it. A name that it leaves out is missing.
 func (m *Manager) Installed(ctx context.Context, names []string) (map[string]string, error) {
 	installed := map[string]string{}
-	if names = m.plain(names); len(names) == 0 {
+	names = m.plain(names)
+	if len(names) == 0 {
 		return installed, nil
 	}
 	versions, err := m.query(ctx, names)
@@ -106,17 +107,18 @@ func (m *Manager) Installed(ctx context.Context, names []string) (map[string]str
 // Command returns the command that installs names without asking, through sudo or doas if
 // need be. It leaves out what is not a plain name, and is nil if nothing is left.
 func (m *Manager) Command(names []string) []string {
-	if names = m.plain(names); len(names) == 0 {
+	names = m.plain(names)
+	if len(names) == 0 {
 		return nil
 	}
-	var raise []string
+	var elevate []string
 	if m.Name != "brew" && os.Geteuid() != 0 {
-		raise = []string{"sudo"}
+		elevate = []string{"sudo"}
 		if !onPath("sudo") && onPath("doas") {
-			raise[0] = "doas"
+			elevate[0] = "doas"
 		}
 	}
-	return slices.Concat(raise, m.install, names)
+	return slices.Concat(elevate, m.install, names)
 }
 
 // plain keeps the names that the manager cannot take for an option, a pattern, a file, a
@@ -158,7 +160,7 @@ func only(text, marks string) bool {
 	return !strings.ContainsFunc(text, func(c rune) bool { return !isAlphanumeric(c) && !strings.ContainsRune(marks, c) })
 }
 
-// Quote words a command so that it can be pasted into a shell.
+// Quote formats a command so that it can be pasted into a shell.
 func Quote(command []string) string {
 	words := slices.Clone(command)
 	for i, word := range words {

@@ -14,8 +14,8 @@ import (
 	"strings"
 )
 
-// ask runs a program for its output. The exit code absent, unless 0, means "not installed".
-func ask(ctx context.Context, absent int, program string, args ...string) (output string, found bool, err error) {
+// runQuery runs a program for its output. The exit code absent, unless 0, means "not installed".
+func runQuery(ctx context.Context, absent int, program string, args ...string) (output string, found bool, err error) {
 	cmd := exec.CommandContext(ctx, program, args...)
 	cmd.Env = append(os.Environ(), "LC_ALL=C")
 	data, err := cmd.Output()
@@ -28,7 +28,7 @@ func ask(ctx context.Context, absent int, program string, args ...string) (outpu
 	return string(data), err == nil, err
 }
 
-// inventory maps names to versions. A real package beats one that provides its name.
+// inventory maps names to versions. A real package takes precedence over one that provides its name.
 type inventory map[string]string
 
 func (v inventory) provide(name, version string) {
@@ -38,7 +38,7 @@ func (v inventory) provide(name, version string) {
 }
 
 func queryDpkg(ctx context.Context, _ []string) (map[string]string, error) {
-	output, _, err := ask(ctx, 0, "dpkg-query", "--show", `--showformat=${db:Status-Status}\t${Package}\t${Architecture}\t${Version}\t${Provides}\n`)
+	output, _, err := runQuery(ctx, 0, "dpkg-query", "--show", `--showformat=${db:Status-Status}\t${Package}\t${Architecture}\t${Version}\t${Provides}\n`)
 	return parseDpkg(output), err
 }
 
@@ -74,7 +74,7 @@ func parseDpkg(output string) inventory {
 func queryRPM(ctx context.Context, names []string) (map[string]string, error) {
 	versions := inventory{}
 	for _, name := range names {
-		output, found, err := ask(ctx, 1, "rpm", "--query", "--queryformat", `%{VERSION}-%{RELEASE}\n`, "--whatprovides", name)
+		output, found, err := runQuery(ctx, 1, "rpm", "--query", "--queryformat", `%{VERSION}-%{RELEASE}\n`, "--whatprovides", name)
 		if err != nil {
 			return nil, err
 		}
@@ -118,7 +118,7 @@ func parseApk(database string, names []string) inventory {
 
 func queryPacman(ctx context.Context, names []string) (map[string]string, error) {
 	const unsatisfied = 127
-	missing, _, err := ask(ctx, unsatisfied, "pacman", append([]string{"--deptest"}, names...)...)
+	missing, _, err := runQuery(ctx, unsatisfied, "pacman", append([]string{"--deptest"}, names...)...)
 	if err != nil {
 		return nil, err
 	}
@@ -128,7 +128,7 @@ func queryPacman(ctx context.Context, names []string) (map[string]string, error)
 			continue
 		}
 		// This answers "name version", for a provider too.
-		output, _, err := ask(ctx, 1, "pacman", "--query", name)
+		output, _, err := runQuery(ctx, 1, "pacman", "--query", name)
 		if err != nil {
 			return nil, err
 		}
@@ -141,7 +141,7 @@ func queryPacman(ctx context.Context, names []string) (map[string]string, error)
 // queryBrew reads the links that Homebrew keeps in opt/ for each formula and alias, which
 // lead to Cellar/<formula>/<version>. `brew list` takes far longer and knows no aliases.
 func queryBrew(ctx context.Context, names []string) (map[string]string, error) {
-	prefix, _, err := ask(ctx, 0, "brew", "--prefix")
+	prefix, _, err := runQuery(ctx, 0, "brew", "--prefix")
 	if err != nil {
 		return nil, err
 	}

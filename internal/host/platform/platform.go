@@ -123,14 +123,16 @@ func variables(os, arch, distribution, family, version string) opam.Variables {
 }
 
 func normalOS(os string) string {
-	if os = strings.ToLower(os); os == "darwin" || os == "osx" {
+	os = strings.ToLower(os)
+	if os == "darwin" || os == "osx" {
 		return "macos"
 	}
 	return os
 }
 
 func normalArch(arch string) string {
-	switch arch = strings.ToLower(arch); arch {
+	arch = strings.ToLower(arch)
+	switch arch {
 	case "amd64", "x64":
 		return "x86_64"
 	case "386", "x86", "i386", "i486", "i586", "i686":

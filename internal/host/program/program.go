@@ -1,4 +1,4 @@
-// Package program runs the outside programs that fetch sources, and words their failures.
+// Package program runs the outside programs that fetch sources, and reports their failures.
 package program
 
 import (
@@ -17,7 +17,7 @@ import (
 )
 
 // Output runs a program and returns what it printed, trimmed. prepare, which may be
-// nil, adjusts the command first. An error holds the end of the program's complaint.
+// nil, adjusts the command first. An error holds the end of the program's error output.
 func Output(ctx context.Context, prepare func(*exec.Cmd), name string, args ...string) (string, error) {
 	var stdout, stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, name, args...)
@@ -26,7 +26,8 @@ func Output(ctx context.Context, prepare func(*exec.Cmd), name string, args ...s
 		prepare(cmd)
 	}
 	err := cmd.Run()
-	switch name = filepath.Base(name); {
+	name = filepath.Base(name)
+	switch {
 	case err == nil || errors.Is(err, exec.ErrWaitDelay): // ssh's shared connections outlive it
 		return strings.TrimSpace(stdout.String()), nil
 	case ctx.Err() != nil:
@@ -34,7 +35,7 @@ func Output(ctx context.Context, prepare func(*exec.Cmd), name string, args ...s
 	case errors.Is(err, exec.ErrNotFound):
 		return "", fmt.Errorf("this needs the program `%s`, which is not installed", name)
 	}
-	return "", &failure{name + ": " + cmp.Or(complaint(stderr.String(), stdout.String()), err.Error()), err}
+	return "", &failure{name + ": " + cmp.Or(lastLines(stderr.String(), stdout.String()), err.Error()), err}
 }
 
 type failure struct {
@@ -44,7 +45,7 @@ type failure struct {
 
 func (f *failure) Error() string { return f.message }
 
-// Unwrap gives the exit status. A program that cannot be started must not pass for a
+// Unwrap gives the exit status. A program that cannot be started must not be mistaken for a
 // source that does not exist.
 func (f *failure) Unwrap() error {
 	if exit, ok := errors.AsType[*exec.ExitError](f.cause); ok {
@@ -53,13 +54,14 @@ func (f *failure) Unwrap() error {
 	return nil
 }
 
-// complaint joins the last lines of the first output that has any.
-func complaint(outputs ...string) string {
+// lastLines joins the last lines of the first output that has any.
+func lastLines(outputs ...string) string {
 	const most = 5
 	for _, output := range outputs {
 		var lines []string
 		for line := range strings.Lines(output) {
-			if line = strings.TrimSpace(line); line != "" {
+			line = strings.TrimSpace(line)
+			if line != "" {
 				lines = append(lines, line)
 			}
 		}

@@ -127,7 +127,8 @@ func compilerChoice(f *opam.Filter) (choice *opam.Formula, excluded bool) {
 		return nil, false
 	}
 	name, relation := f.Args[1].Text, f.Relation
-	if excluded = relation == opam.NotEqual; excluded {
+	excluded = relation == opam.NotEqual
+	if excluded {
 		relation = opam.Equal
 	}
 	if name == "system" {

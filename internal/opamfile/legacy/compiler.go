@@ -1,7 +1,6 @@
 package legacy
 
 import (
-	"cmp"
 	_ "embed"
 	"fmt"
 	"path"
@@ -25,8 +24,10 @@ func Compiler(file *opam.File) ([]*opam.Package, error) {
 		name = version.Value.Text
 	}
 	release, _, isVariant := strings.Cut(name, "+")
-	if err := cmp.Or(opam.Version(name).Check(), opam.Version(release).Check()); err != nil {
-		return nil, &opam.Error{File: file.Path, Message: "bad name for a compiler: " + err.Error()}
+	for _, version := range []string{name, release} {
+		if err := opam.Version(version).Check(); err != nil {
+			return nil, &opam.Error{File: file.Path, Message: "bad name for a compiler: " + err.Error()}
+		}
 	}
 	var packages []*opam.Package
 	if !preinstalled {
@@ -105,10 +106,19 @@ func sourceCompiler(file *opam.File, name, release opam.Version) (*opam.Package,
 		out.Fields = append(out.Fields, source)
 	}
 	p, _, err := upgradeFields(out).Package()
-	configure, configureErr := file.Strings("configure")
-	targets, makeErr := file.Strings("make")
-	patches, patchesErr := file.Strings("patches")
-	if err := cmp.Or(err, configureErr, makeErr, patchesErr); err != nil {
+	if err != nil {
+		return nil, err
+	}
+	configure, err := file.Strings("configure")
+	if err != nil {
+		return nil, err
+	}
+	targets, err := file.Strings("make")
+	if err != nil {
+		return nil, err
+	}
+	patches, err := file.Strings("patches")
+	if err != nil {
 		return nil, err
 	}
 	p.Name, p.Version = compilerPackage(string(name)), name

@@ -126,7 +126,8 @@ func osCondition(v opam.Value) opam.Value {
 	if v.Kind == opam.KindString {
 		return opam.Value{Kind: opam.KindCompare, Text: "=", Items: []opam.Value{ident("os"), v}, Pos: v.Pos}
 	}
-	if v.Items = mapValues(v.Items, osCondition); v.Kind == opam.KindGroup && len(v.Items) > 1 {
+	v.Items = mapValues(v.Items, osCondition)
+	if v.Kind == opam.KindGroup && len(v.Items) > 1 {
 		v.Kind, v.Text = opam.KindLogic, "|"
 	}
 	return v

@@ -1,5 +1,5 @@
-// Package pkgdef is the one boundary at which an opam file of any format, with the
-// descr, url and files/ beside it, becomes an opam.Package.
+// Package pkgdef turns an opam file of any format, with the descr, url and files/
+// beside it, into an opam.Package.
 package pkgdef
 
 import (

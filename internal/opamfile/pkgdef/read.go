@@ -1,7 +1,6 @@
 package pkgdef
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -98,7 +97,10 @@ func Walk(repository string, visit func(opamFile string) error) error {
 		}
 		file := filepath.Join(path, "opam")
 		if info, err := os.Stat(file); err == nil && info.Mode().IsRegular() {
-			return cmp.Or(visit(file), fs.SkipDir)
+			if err := visit(file); err != nil {
+				return err
+			}
+			return fs.SkipDir
 		}
 		return nil
 	})

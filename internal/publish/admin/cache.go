@@ -60,7 +60,7 @@ func Cache(ctx context.Context, s *session.Session, dir string, selection []stri
 	}
 	result := &CacheResult{Skipped: []SourceProblem{}, Failed: []SourceProblem{}}
 	downloads := result.plan(packages)
-	client, cache := fetch.For(s, base), filepath.Join(base, CacheFolder)
+	client, cache := s.Fetcher(base), filepath.Join(base, CacheFolder)
 	var group errgroup.Group
 	group.SetLimit(cmp.Or(s.Config.Download.Jobs, 8))
 	for _, d := range downloads {

@@ -12,7 +12,6 @@ import (
 	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/source/archive"
-	"github.com/opamx/opamx/internal/source/targz"
 )
 
 // IndexFile is the one file that a client of an HTTP repository reads.
@@ -49,7 +48,7 @@ func saveIndex(ctx context.Context, dir string) error {
 
 // WriteIndex writes dir's index to w. Equal repositories give equal bytes.
 func WriteIndex(ctx context.Context, w io.Writer, dir string) error {
-	return targz.Write(w, func(visit archive.Visitor) error {
+	return archive.WriteTarGz(w, func(visit archive.Visitor) error {
 		for _, name := range Indexed() {
 			if err := walkPart(ctx, dir, name, visit); err != nil {
 				return err

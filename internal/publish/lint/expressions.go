@@ -136,7 +136,8 @@ func (c *checker) text(text string, line int, s scope) {
 			return
 		}
 		var inner string
-		if inner, rest, found = strings.Cut(after, "}%"); !found {
+		inner, rest, found = strings.Cut(after, "}%")
+		if !found {
 			c.add(s.severity(), 45, line, "%q opens %%{ and does not close it with }%%", text)
 			return
 		}

@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/opamx/opamx/internal/base/fsutil"
-	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"
 )
@@ -22,7 +21,7 @@ func checkManifest(path string, p *project.Project) []Finding {
 		}
 		switch u, err := opam.ParseURL(url); {
 		case err != nil || u.Backend != opam.Local:
-		case !fsutil.Exists(config.Locate(p.Root, u.Address)):
+		case !fsutil.Exists(fsutil.Locate(p.Root, u.Address)):
 			add(Error, "%s does not exist")
 		case filepath.IsAbs(u.Address) || strings.HasPrefix(u.Address, "~"):
 			add(Warning, "%s may exist only on this machine; prefer a relative path")

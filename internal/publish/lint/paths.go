@@ -102,7 +102,7 @@ func (r *Report) project(dir string) error {
 	r.Findings = append(r.Findings, checkManifest(manifest, p)...)
 	for _, warning := range p.Warnings {
 		finding := located(warning, dir, Warning)
-		// What a member's file has wrong, its own check says better.
+		// A member's file is checked on its own below, with better messages.
 		if !slices.ContainsFunc(p.Members, func(m project.Member) bool { return sameFile(filepath.Join(dir, m.File), finding.File) }) {
 			r.Findings = append(r.Findings, finding)
 		}

@@ -16,7 +16,6 @@ import (
 	"github.com/opamx/opamx/internal/opamfile/pkgdef"
 	"github.com/opamx/opamx/internal/publish/lint"
 	"github.com/opamx/opamx/internal/source/archive"
-	"github.com/opamx/opamx/internal/source/targz"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"
 )
@@ -71,7 +70,7 @@ func releaseDefinition(printer *ui.Printer, root string, m project.Member, versi
 // pack writes the source files of dir, with p's overlays laid over them, and returns their paths.
 func pack(ctx context.Context, w io.Writer, dir string, p *opam.Package) ([]string, error) {
 	var paths []string
-	err := targz.Write(w, func(visit archive.Visitor) error {
+	err := archive.WriteTarGz(w, func(visit archive.Visitor) error {
 		add := func(e archive.Entry) error {
 			if !e.Mode.IsDir() {
 				paths = append(paths, e.Path)

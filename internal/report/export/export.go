@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/opamx/opamx/internal/cli/config"
+	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/host/platform"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
@@ -61,7 +61,7 @@ func (s subject) located(url string) string {
 		return url
 	}
 	path, isFile := strings.CutPrefix(u.Address, "file://")
-	absolute := config.Locate(s.Project.Root, path)
+	absolute := fsutil.Locate(s.Project.Root, path)
 	switch {
 	case u.Backend == opam.Local:
 		return "file://" + absolute

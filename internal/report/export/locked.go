@@ -26,9 +26,9 @@ func (s subject) Locked() []byte {
 func (s subject) LockedMember(member project.Member) []byte {
 	uses := map[string]map[string][]string{} // as lock.Package.PlatformGroups, by package
 	for _, name := range s.Lock.Platforms {
-		always := s.reach(member, name, "")
+		always := s.neededBy(member, name, "")
 		for _, group := range []string{"", "test", "doc", "dev"} {
-			for id := range s.reach(member, name, group) {
+			for id := range s.neededBy(member, name, group) {
 				if uses[id] == nil {
 					uses[id] = map[string][]string{}
 				}
@@ -42,7 +42,8 @@ func (s subject) LockedMember(member project.Member) []byte {
 	}
 	var needed []lock.Package
 	for _, p := range s.packages() {
-		if p.PlatformGroups = uses[p.ID()]; p.PlatformGroups != nil {
+		p.PlatformGroups = uses[p.ID()]
+		if p.PlatformGroups != nil {
 			p.Platforms = slices.Sorted(maps.Keys(p.PlatformGroups))
 			needed = append(needed, p)
 		}
@@ -50,8 +51,8 @@ func (s subject) LockedMember(member project.Member) []byte {
 	return s.locked(member.Package, needed)
 }
 
-// reach returns the locked packages that a member needs on a platform with one group on.
-func (s subject) reach(member project.Member, platform, group string) map[string]bool {
+// neededBy returns the locked packages that a member needs on a platform with one group on.
+func (s subject) neededBy(member project.Member, platform, group string) map[string]bool {
 	env := s.env(platform)
 	byName := map[string]lock.Package{}
 	for _, m := range s.Project.Members {
@@ -120,7 +121,7 @@ func (s subject) condition(p lock.Package) (condition *opam.Filter, needed bool)
 	return opam.Or(cases...), len(cases) > 0
 }
 
-// filter reads a condition that this package has spelled; "" always holds.
+// filter reads a condition that this package has generated; "" is always true.
 func filter(text string) *opam.Filter {
 	if text == "" {
 		return nil
@@ -129,7 +130,7 @@ func filter(text string) *opam.Filter {
 	return f
 }
 
-// flags spells the condition under which opam should install what these groups need.
+// flags returns the condition under which opam should install what these groups need.
 func (s subject) flags(groups []string) (condition string, ok bool) {
 	var flags []string
 	for _, group := range groups {
@@ -139,13 +140,13 @@ func (s subject) flags(groups []string) (condition string, ok bool) {
 		case group == "test" || group == "doc":
 			flags = append(flags, "with-"+group)
 		case group == "dev":
-			flags = append(flags, is("with-dev-setup", "true"))
+			flags = append(flags, equals("with-dev-setup", "true"))
 		}
 	}
 	return strings.Join(flags, " | "), len(groups) == 0 || len(flags) > 0
 }
 
-// onPlatforms spells a condition that tells the named platforms from the lock's others,
+// onPlatforms returns a condition that tells the named platforms from the lock's others,
 // with no more detail than that takes.
 func (s subject) onPlatforms(names []string) string {
 	var cases []string
@@ -156,9 +157,9 @@ func (s subject) onPlatforms(names []string) string {
 			switch other, _ := platform.Parse(otherName); {
 			case slices.Contains(names, otherName):
 			case other.OS != own.OS:
-				tests = append(tests, is("os", own.OS))
+				tests = append(tests, equals("os", own.OS))
 			case other.Arch != own.Arch:
-				tests = append(tests, is("arch", own.Arch))
+				tests = append(tests, equals("arch", own.Arch))
 			case own.Distribution != "":
 				tests = append(tests, "("+onDistribution(own)+")")
 			default:
@@ -173,11 +174,11 @@ func (s subject) onPlatforms(names []string) string {
 }
 
 func onDistribution(p platform.Platform) string {
-	return is("os-distribution", p.Distribution) + " | " + is("os-family", p.Distribution)
+	return equals("os-distribution", p.Distribution) + " | " + equals("os-family", p.Distribution)
 }
 
-// is spells a test of a variable. opam 2.1 first reads a locked file with only its own
-// flags defined, and dies on any other variable unless that stands inside a string.
-func is(variable, value string) string {
+// equals returns a test of a variable. opam 2.1 first reads a locked file with only its own
+// flags defined, and crashes on any other variable unless that stands inside a string.
+func equals(variable, value string) string {
 	return `"%{` + variable + `}%" = ` + opam.StringValue(value).String()
 }

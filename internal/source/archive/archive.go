@@ -104,7 +104,8 @@ func Walk(ctx context.Context, file string, visit Visitor) error {
 		return err
 	}
 	defer f.Close()
-	if visit = Guard(ctx, visit); kind == zipFile {
+	visit = Guard(ctx, visit)
+	if kind == zipFile {
 		return walkZip(f, visit)
 	}
 	stream, err := decompress(kind, bufio.NewReaderSize(f, 64<<10))
@@ -123,7 +124,8 @@ func Guard(ctx context.Context, visit Visitor) Visitor {
 	return func(e Entry) error {
 		name := e.Path
 		e.Path = path.Clean(name)
-		switch entries++; {
+		entries++
+		switch {
 		case ctx.Err() != nil:
 			return ctx.Err()
 		case entries > limits.ArchiveEntries:

@@ -4,7 +4,6 @@ import (
 	"archive/tar"
 	"archive/zip"
 	"bytes"
-	"cmp"
 	"compress/gzip"
 	"context"
 	"crypto/sha256"
@@ -40,8 +39,11 @@ func tarOf(entries ...string) []byte {
 			h = &tar.Header{Typeflag: tar.TypeXGlobalHeader, PAXRecords: map[string]string{"comment": "x"}}
 		} else if strings.HasSuffix(entry, "/") {
 			h.Mode = 0o555
-		} else if h.Size = int64(len(entry)); strings.HasSuffix(entry, "*") {
-			h.Name, h.Mode = entry[:len(entry)-1], 0o4755
+		} else {
+			h.Size = int64(len(entry))
+			if name, ok := strings.CutSuffix(entry, "*"); ok {
+				h.Name, h.Mode = name, 0o4755
+			}
 		}
 		_ = w.WriteHeader(h)
 		_, _ = w.Write([]byte(entry)[:h.Size])
@@ -79,7 +81,10 @@ func zipOf(modes map[string]fs.FileMode) []byte {
 func extract(t *testing.T, top string, data []byte) (string, error) {
 	t.Helper()
 	file, dir := filepath.Join(t.TempDir(), "archive"), filepath.Join(top, "tree")
-	if err := cmp.Or(os.WriteFile(file, data, 0o644), Extract(t.Context(), file, dir)); err != nil {
+	if err := os.WriteFile(file, data, 0o644); err != nil {
+		t.Fatal(err)
+	}
+	if err := Extract(t.Context(), file, dir); err != nil {
 		return "", err
 	}
 	var entries []string
@@ -187,7 +192,8 @@ func TestGuardStopsAtTheLimitOnEntriesAndOnCancel(t *testing.T) {
 	for visit(Entry{Path: "a"}) == nil {
 		count++
 	}
-	if cancel(); count != limits.ArchiveEntries || !errors.Is(visit(Entry{Path: "a"}), context.Canceled) {
+	cancel()
+	if count != limits.ArchiveEntries || !errors.Is(visit(Entry{Path: "a"}), context.Canceled) {
 		t.Errorf("stopped after %d entries", count)
 	}
 }

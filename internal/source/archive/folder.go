@@ -57,7 +57,8 @@ func visitFile(path string, e Entry, visit Visitor) (err error) {
 		if err != nil {
 			return err
 		}
-		if e.Size, e.Content = info.Size(), f; info.Mode()&0o100 == 0 {
+		e.Size, e.Content = info.Size(), f
+		if info.Mode()&0o100 == 0 {
 			e.Mode = 0o644
 		}
 	}

@@ -45,7 +45,8 @@ func (a *aheadReader) fill(ctx context.Context, r io.Reader) (err error) {
 			n, err = r.Read(block[len(block):cap(block)])
 			block = block[:len(block)+n]
 		}
-		if total += int64(len(block)); total > limits.UnpackedBytes {
+		total += int64(len(block))
+		if total > limits.UnpackedBytes {
 			return tooLarge()
 		}
 		a.full <- block

@@ -48,7 +48,7 @@ func Hoist(dir string) error {
 // Write makes in dir the entries that walk visits. A link may point anywhere, but
 // nothing is written through one that leaves dir.
 //
-// All files get one time, so that make takes no generated file for stale. It is
+// All files get one time, so that make does not consider a generated file out of date. It is
 // slightly past, so that a file patched afterwards is newer.
 func Write(dir string, walk func(Visitor) error) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {

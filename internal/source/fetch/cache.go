@@ -1,7 +1,6 @@
 package fetch
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -16,14 +15,14 @@ import (
 	"github.com/opamx/opamx/opam"
 )
 
-// item is a file that has one right content.
+// item is a file whose content is fixed by a checksum or a revision.
 type item struct {
 	// urls are where it is published. The first names it in messages.
 	urls []string
 	// keys are its paths in a mirror or the cache. A remote mirror is asked for the
-	// first, and the cache keeps it under home.
-	keys []string
-	home string
+	// first, and the cache keeps it under cacheKey.
+	keys     []string
+	cacheKey string
 	// checksum is passed to a custom download command.
 	checksum opam.Checksum
 	// download writes what one of urls holds to file.
@@ -53,20 +52,24 @@ func (c *Client) scratch() (path string, remove func(), err error) {
 	return filepath.Join(dir, "download"), func() { _ = fsutil.RemoveAll(dir) }, err
 }
 
-// keep moves a verified file into the cache.
-func (c *Client) keep(file, key string) (string, error) {
+// addToCache moves a verified file into the cache.
+func (c *Client) addToCache(file, key string) (string, error) {
 	path := c.cachePath(key)
 	if err := os.Chmod(file, 0o644); err != nil {
 		return "", err
 	}
 	for try := 0; ; try++ { // a prune may remove the folder while it is empty
-		if err := cmp.Or(os.MkdirAll(filepath.Dir(path), 0o755), os.Rename(file, path)); err == nil || try == refetches {
+		err := os.MkdirAll(filepath.Dir(path), 0o755)
+		if err == nil {
+			err = os.Rename(file, path)
+		}
+		if err == nil || try == refetches {
 			return path, err
 		}
 	}
 }
 
-// cached returns the item's file if the cache has a sound one, and marks it as used.
+// cached returns the item's file if the cache has a valid copy, and marks it as used.
 func (c *Client) cached(it *item) (string, bool) {
 	for _, key := range it.keys {
 		if path := c.cachePath(key); fsutil.Exists(path) && it.check(path) == nil {
@@ -82,8 +85,8 @@ func (c *Client) obtain(ctx context.Context, it *item) (string, error) {
 	if path, ok := c.cached(it); ok {
 		return path, nil
 	}
-	// The lock only spares a second download; the rename in keep is what makes sharing safe.
-	lock := c.cachePath("partial/" + filepath.Base(it.home) + ".lock")
+	// The lock only avoids a second download; the rename in addToCache is what makes sharing safe.
+	lock := c.cachePath("partial/" + filepath.Base(it.cacheKey) + ".lock")
 	unlock, err := fsutil.Lock(ctx, lock, nil)
 	if err != nil {
 		return "", err
@@ -101,7 +104,7 @@ func (c *Client) obtain(ctx context.Context, it *item) (string, error) {
 	if attempts, ok := c.search(ctx, it, file); !ok {
 		return "", failure(ctx, it.urls[0], attempts...)
 	}
-	return c.keep(file, it.home)
+	return c.addToCache(file, it.cacheKey)
 }
 
 // search asks the mirrors, then the item's own URLs, until file holds the item.
@@ -111,7 +114,7 @@ func (c *Client) search(ctx context.Context, it *item, file string) (attempts []
 		_ = os.Remove(file)
 		u, err := c.Locate(it.urls[i])
 		if err == nil {
-			err = c.reachable(u)
+			err = c.checkOffline(u)
 		}
 		if err == nil {
 			err = it.download(ctx, u, file)
@@ -119,13 +122,15 @@ func (c *Client) search(ctx context.Context, it *item, file string) (attempts []
 		if err == nil {
 			err = it.check(file)
 		}
-		if found = err == nil; !found {
+		found = err == nil
+		if !found {
 			attempts = append(attempts, attempt{it.urls[i], err})
 		}
 	}
 	for _, a := range attempts {
 		// A bucket that may not be listed answers 403 for what it lacks.
-		if absent := errors.Is(a.err, fs.ErrNotExist) || errors.Is(a.err, status(http.StatusForbidden)); found && !absent && !errors.Is(a.err, offlineError{}) {
+		absent := errors.Is(a.err, fs.ErrNotExist) || errors.Is(a.err, status(http.StatusForbidden))
+		if found && !absent && !errors.Is(a.err, offlineError{}) {
 			c.warnOnce(a.place, "passed over %s: %s", a.place, reason(a.err))
 		}
 	}
@@ -147,7 +152,7 @@ func (c *Client) askMirrors(ctx context.Context, it *item, file string) (attempt
 }
 
 func (c *Client) askMirror(ctx context.Context, mirror string, it *item, file string) error {
-	if why, ok := c.down.Load(mirror); ok {
+	if why, ok := c.downMirrors.Load(mirror); ok {
 		return why.(error)
 	}
 	_ = os.Remove(file)
@@ -161,11 +166,11 @@ func (c *Client) askMirror(ctx context.Context, mirror string, it *item, file st
 		key = it.keys[max(at, 0)]
 	}
 	u.Address = Join(u.Address, key)
-	if err = c.reachable(u); err == nil {
+	if err = c.checkOffline(u); err == nil {
 		_, err = c.transfer(ctx, transfer{from: u, to: file, label: it.urls[0], checksum: it.checksum})
 	}
 	if isA[unreachable](err) {
-		c.down.Store(mirror, err)
+		c.downMirrors.Store(mirror, err)
 	}
 	if err != nil {
 		return err

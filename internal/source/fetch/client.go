@@ -12,20 +12,18 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"slices"
 	"strings"
 	"sync"
 
 	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/redact"
-	"github.com/opamx/opamx/internal/cli/config"
-	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/source/vcs"
 	"github.com/opamx/opamx/opam"
 )
 
 // Client fetches sources. It is safe for concurrent use, and remembers for as long as
-// it lives where each branch led and which mirrors are down.
+// it lives the commit of each branch and which mirrors are down.
 type Client struct {
 	// CacheDir is the root of opamx's cache.
 	CacheDir string
@@ -37,26 +35,16 @@ type Client struct {
 	Offline bool
 	// Command replaces the built-in HTTP client, as opam's download-command does.
 	Command []string
-	// Progress, if set, hears of each download over HTTP, under its source's URL. total
+	// Progress, if set, is called during each download over HTTP, under its source's URL. total
 	// is -1 while it is unknown.
 	Progress func(url string, done, total int64)
-	// Warn, if set, hears of trouble that did not stop a fetch.
+	// Warn, if set, is called for problems that did not stop a fetch.
 	Warn func(string)
 
-	web     web
-	settled sync.Map // URL -> func() (opam.Source, error)
-	down    sync.Map // mirror -> why it is no longer asked
-	warned  sync.Map
-}
-
-// For returns the client of a session, for the project at base. mirrors are asked
-// after the user's own.
-func For(s *session.Session, base string, mirrors ...string) *Client {
-	return &Client{
-		CacheDir: s.Config.CacheDir, Base: base, Mirrors: slices.Concat(s.Config.ArchiveMirrors, mirrors),
-		Offline: s.Offline, Command: s.Config.Download.Command,
-		Warn: func(message string) { s.UI.Warnf("%s", message) },
-	}
+	web          web
+	exactSources sync.Map // URL -> func() (opam.Source, error)
+	downMirrors  sync.Map // mirror -> why it is no longer asked
+	warned       sync.Map
 }
 
 // warnOnce warns unless it has on this subject before.
@@ -73,7 +61,7 @@ func (c *Client) Locate(url string) (opam.URL, error) {
 		return u, fault.New(fault.Download, "%s", redact.Scrub(err.Error()))
 	}
 	if u.Backend == opam.Local || u.IsVCS() && vcs.IsLocal(u.Address) {
-		u.Address = config.Locate(c.Base, u.Address)
+		u.Address = fsutil.Locate(c.Base, u.Address)
 	}
 	return u, nil
 }
@@ -88,20 +76,20 @@ type offlineError struct{}
 
 func (offlineError) Error() string { return "not asked, because of --offline" }
 
-func (c *Client) reachable(u opam.URL) error {
+func (c *Client) checkOffline(u opam.URL) error {
 	if c.Offline && !IsLocal(u) {
 		return offlineError{}
 	}
 	return nil
 }
 
-// attempt is one place that did not give what was wanted.
+// attempt is a failed try at one mirror or URL.
 type attempt struct {
 	place string
 	err   error
 }
 
-// failure words why a source could not be had, with one reason for each place.
+// failure returns the error for a source that could not be fetched, with one reason for each place.
 func failure(ctx context.Context, url string, attempts ...attempt) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
@@ -136,7 +124,7 @@ func isA[E error](err error) bool {
 	return ok
 }
 
-// IsFolder reports whether a source is a folder on this machine, which is used where it lies.
+// IsFolder reports whether a source is a folder on this machine, which is used in place.
 func (c *Client) IsFolder(source opam.Source) bool {
 	u, err := c.Locate(source.URL)
 	if err != nil || u.Backend != opam.Local || len(source.Checksums) > 0 {

@@ -17,10 +17,10 @@ type Stored struct {
 	files map[string]string
 }
 
-// Store brings a source of any kind into the cache, without judging what it holds. A
+// Store brings a source of any kind into the cache, without checking that it can be unpacked. A
 // folder on this machine is not stored.
 func (c *Client) Store(ctx context.Context, source opam.Source) (*Stored, error) {
-	exact, err := c.settle(ctx, source)
+	exact, err := c.exactSource(ctx, source)
 	if err != nil {
 		return nil, err
 	}
@@ -34,7 +34,7 @@ func (c *Client) Store(ctx context.Context, source opam.Source) (*Stored, error)
 		}
 	}
 	changing := exact.URL != source.URL || len(source.Checksums) < len(exact.Checksums)
-	if key := noteKey(source.URL); changing && fsutil.Exists(c.cachePath(key)) {
+	if key := lastKnownKey(source.URL); changing && fsutil.Exists(c.cachePath(key)) {
 		s.files[key] = c.cachePath(key)
 	}
 	return s, err
@@ -90,8 +90,8 @@ func (c *Client) CachePaths(ctx context.Context, source opam.Source) []string {
 	}
 	var paths []string
 	if len(source.Checksums) == 0 && !vcs.Exact(u) {
-		paths = append(paths, c.cachePath(noteKey(source.URL)))
-		if source, _, err = readNote(paths[0], source, u); err != nil {
+		paths = append(paths, c.cachePath(lastKnownKey(source.URL)))
+		if source, _, err = readLastKnown(paths[0], source, u); err != nil {
 			return paths
 		}
 		u, _ = c.Locate(source.URL)

@@ -139,7 +139,8 @@ func TestEveryChecksumIsVerifiedOnEveryUse(t *testing.T) {
 	h, c := serveText(t, content), newClient(t)
 	source := opam.Source{URL: h.URL, Checksums: sums(content)}
 	path := wantFile(t, c, source, content)
-	if wantFile(t, c, source, content); h.requests.Load() != 1 {
+	wantFile(t, c, source, content)
+	if h.requests.Load() != 1 {
 		t.Errorf("%d requests for a cached file", h.requests.Load())
 	}
 	if err := os.WriteFile(path, []byte("damaged"), 0o644); err != nil {
@@ -164,7 +165,8 @@ func TestClientsThatShareACacheDownloadOnce(t *testing.T) {
 			}
 		})
 	}
-	if wg.Wait(); h.requests.Load() != 1 {
+	wg.Wait()
+	if h.requests.Load() != 1 {
 		t.Errorf("%d requests", h.requests.Load())
 	}
 }
@@ -175,7 +177,8 @@ func TestOfflineAsksNoHost(t *testing.T) {
 	c.Offline = true
 	for _, source := range []opam.Source{{URL: h.URL + "/a", Checksums: sums(content)}, {URL: h.URL + "/a"}, {URL: "git+" + h.URL + "/a#main"}} {
 		_, err := c.Tree(t.Context(), source)
-		if wantFailure(t, err, "--offline"); h.requests.Load() > 0 || !strings.Contains(fault.HintOf(err), "fetch --to") {
+		wantFailure(t, err, "--offline")
+		if h.requests.Load() > 0 || !strings.Contains(fault.HintOf(err), "fetch --to") {
 			t.Errorf("%d requests; hint %q", h.requests.Load(), fault.HintOf(err))
 		}
 	}
@@ -186,7 +189,8 @@ func TestASourceWithoutChecksumIsAskedAgainByEachClient(t *testing.T) {
 	var sent atomic.Int64
 	h := serve(t, func(w http.ResponseWriter, r *http.Request) {
 		tag := fmt.Sprintf("%q", text.Load())
-		if w.Header().Set("ETag", tag); r.Header.Get("If-None-Match") == tag {
+		w.Header().Set("ETag", tag)
+		if r.Header.Get("If-None-Match") == tag {
 			w.WriteHeader(http.StatusNotModified)
 			return
 		}
@@ -245,7 +249,8 @@ func TestDownloadCommandPresets(t *testing.T) {
 func unpacked(t *testing.T, c *Client, source opam.Source) (dir, files string) {
 	t.Helper()
 	tree, err := c.Tree(t.Context(), source)
-	if dir = t.TempDir(); err == nil {
+	dir = t.TempDir()
+	if err == nil {
 		err = tree.Unpack(t.Context(), dir)
 	}
 	if err != nil {

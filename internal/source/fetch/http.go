@@ -47,7 +47,7 @@ func (c *Client) httpClient() *http.Client {
 		}
 		retrying := &retryablehttp.Client{
 			HTTPClient: &http.Client{
-				Transport:     &hop{base, w.stall},
+				Transport:     &limitedTransport{base, w.stall},
 				CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 			},
 			RetryMax: retries, RetryWaitMin: w.pause, RetryWaitMax: 16 * w.pause,
@@ -62,7 +62,7 @@ func (c *Client) httpClient() *http.Client {
 }
 
 func shouldRetry(ctx context.Context, response *http.Response, err error) (bool, error) {
-	if err != nil && hopeless(err) {
+	if err != nil && isPermanent(err) {
 		return false, nil
 	}
 	if err == nil && response.StatusCode == http.StatusRequestTimeout {
@@ -71,8 +71,8 @@ func shouldRetry(ctx context.Context, response *http.Response, err error) (bool,
 	return retryablehttp.DefaultRetryPolicy(ctx, response, err)
 }
 
-// hopeless reports whether asking again would only lose time.
-func hopeless(err error) bool {
+// isPermanent reports whether a retry would fail in the same way.
+func isPermanent(err error) bool {
 	if dns, ok := errors.AsType[*net.DNSError](err); ok {
 		return !dns.IsTemporary || dns.IsTimeout
 	}
@@ -98,8 +98,8 @@ func checkRedirect(next *http.Request, via []*http.Request) error {
 // verifiedKey marks the context of a request whose answer is checked against a checksum.
 type verifiedKey struct{}
 
-// hop makes one request to one host, with that host's credentials, within the limits.
-type hop struct {
+// limitedTransport makes one request to one host, with that host's credentials, within the limits.
+type limitedTransport struct {
 	base  http.RoundTripper
 	stall time.Duration
 }
@@ -110,14 +110,14 @@ func (s stalled) Error() string {
 	return fmt.Sprintf("nothing arrived for %g seconds, which is the limit", time.Duration(s).Seconds())
 }
 
-func (h *hop) RoundTrip(request *http.Request) (*http.Response, error) {
+func (t *limitedTransport) RoundTrip(request *http.Request) (*http.Response, error) {
 	ctx, cancel := context.WithCancelCause(request.Context())
 	request = request.Clone(ctx)
 	authorize(request)
-	b := &body{ctx: ctx, cancel: cancel, stall: h.stall, watchdog: time.AfterFunc(h.stall, func() { cancel(stalled(h.stall)) })}
-	response, err := h.base.RoundTrip(request)
+	b := &limitedBody{ctx: ctx, cancel: cancel, stall: t.stall, watchdog: time.AfterFunc(t.stall, func() { cancel(stalled(t.stall)) })}
+	response, err := t.base.RoundTrip(request)
 	if err != nil {
-		err = cmp.Or(context.Cause(ctx), err)
+		err = causeOr(ctx, err)
 		b.release()
 		return nil, err
 	}
@@ -125,8 +125,16 @@ func (h *hop) RoundTrip(request *http.Request) (*http.Response, error) {
 	return response, nil
 }
 
-// body is a response's content, cut off when it stalls or grows too large.
-type body struct {
+// causeOr returns why ctx was cancelled, or err if it was not.
+func causeOr(ctx context.Context, err error) error {
+	if cause := context.Cause(ctx); cause != nil {
+		return cause
+	}
+	return err
+}
+
+// limitedBody is a response's content, cut off when it stalls or grows too large.
+type limitedBody struct {
 	content  io.ReadCloser
 	ctx      context.Context
 	cancel   context.CancelCauseFunc
@@ -135,24 +143,25 @@ type body struct {
 	size     int64
 }
 
-func (b *body) Read(p []byte) (int, error) {
+func (b *limitedBody) Read(p []byte) (int, error) {
 	b.watchdog.Reset(b.stall)
 	n, err := b.content.Read(p)
-	if b.size += int64(n); b.size > limits.DownloadBytes {
+	b.size += int64(n)
+	if b.size > limits.DownloadBytes {
 		return n, tooLarge()
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
-		err = cmp.Or(context.Cause(b.ctx), error(cutOff{err}))
+		err = causeOr(b.ctx, cutOff{err})
 	}
 	return n, err
 }
 
-func (b *body) Close() error {
+func (b *limitedBody) Close() error {
 	defer b.release()
 	return b.content.Close()
 }
 
-func (b *body) release() {
+func (b *limitedBody) release() {
 	b.watchdog.Stop()
 	b.cancel(nil)
 }
@@ -165,7 +174,7 @@ func (c cutOff) Error() string { return "the download was cut off: " + c.err.Err
 // unreachable is a host that gave no answer.
 type unreachable struct{ error }
 
-// status is an answer other than the file.
+// status is an HTTP status that is not a success.
 type status int
 
 func (s status) Error() string { return fmt.Sprintf("HTTP %d %s", int(s), http.StatusText(int(s))) }
@@ -216,7 +225,7 @@ func (c *Client) getOnce(ctx context.Context, t transfer) (string, error) {
 	content := io.Reader(response.Body)
 	if c.Progress != nil {
 		label := redact.URL(t.label)
-		content = &meter{Reader: content, total: response.ContentLength, report: func(done, total int64) { c.Progress(label, done, total) }}
+		content = &progressReader{Reader: content, total: response.ContentLength, report: func(done, total int64) { c.Progress(label, done, total) }}
 	}
 	return tokenOf(response.Header), writeFrom(content, t.to)
 }
@@ -241,21 +250,22 @@ func requestError(err error) error {
 		}
 		err = wrapper.Err
 	}
-	if hopeless(err) {
+	if isPermanent(err) {
 		return unreachable{err}
 	}
 	return err
 }
 
-type meter struct {
+type progressReader struct {
 	io.Reader
 	done, total int64
 	report      func(done, total int64)
 }
 
-func (m *meter) Read(p []byte) (int, error) {
+func (m *progressReader) Read(p []byte) (int, error) {
 	n, err := m.Reader.Read(p)
-	if m.done += int64(n); errors.Is(err, io.EOF) {
+	m.done += int64(n)
+	if errors.Is(err, io.EOF) {
 		m.total = m.done
 	}
 	m.report(m.done, m.total)

@@ -38,7 +38,8 @@ func TestPassingTroubleIsRetried(t *testing.T) {
 	c := newClient(t)
 	var progress string
 	c.Progress = func(url string, done, total int64) { progress = fmt.Sprint(url, " ", done, total) }
-	if wantFile(t, c, opam.Source{URL: h.URL, Checksums: sums(content)}, content); progress != h.URL+" 15 15" {
+	wantFile(t, c, opam.Source{URL: h.URL, Checksums: sums(content)}, content)
+	if progress != h.URL+" 15 15" {
 		t.Errorf("the last progress was %q", progress)
 	}
 }
@@ -58,7 +59,8 @@ func TestLimits(t *testing.T) {
 	} {
 		h := serve(t, c.handle)
 		_, err := newClient(t).File(t.Context(), opam.Source{URL: h.URL, Checksums: sums(content)})
-		if wantFailure(t, err, c.want); h.requests.Load() != c.requests {
+		wantFailure(t, err, c.want)
+		if h.requests.Load() != c.requests {
 			t.Errorf("%s after %d requests", c.want, h.requests.Load())
 		}
 	}
@@ -122,7 +124,8 @@ func TestCredentialsGoToTheirHostAlone(t *testing.T) {
 		t.Errorf("pinned as %v", source)
 	}
 	_, err := c.File(t.Context(), opam.Source{URL: login + "/b?token=hunter2", Checksums: sums("other")})
-	if wantFailure(t, err, private.URL+"/b: wrong"); strings.Contains(err.Error()+said.String()+stored(c.CacheDir), "hunter2") {
+	wantFailure(t, err, private.URL+"/b: wrong")
+	if strings.Contains(err.Error()+said.String()+stored(c.CacheDir), "hunter2") {
 		t.Errorf("the password is in %v, %s or %s", err, said.String(), stored(c.CacheDir))
 	}
 

@@ -1,7 +1,6 @@
 package fetch
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -30,7 +29,7 @@ func (c *Client) Latest(ctx context.Context, url, known string, asOf time.Time, 
 	if err != nil {
 		return err
 	}
-	if err := c.reachable(u); err != nil {
+	if err := c.checkOffline(u); err != nil {
 		return fault.New(fault.Download, "%w", failure(ctx, url, attempt{url, err})).WithHint("run once without --offline")
 	}
 	file, remove, err := c.scratch()
@@ -42,7 +41,8 @@ func (c *Client) Latest(ctx context.Context, url, known string, asOf time.Time, 
 	state := State{Walk: func(visit archive.Visitor) error { return t.walk(ctx, visit) }}
 	if u.IsVCS() {
 		u.Ref, err = t.client.revisionAt(ctx, u, asOf)
-		if state.Token, state.Revision = u.Ref, u.Ref; err == nil && u.Ref == known {
+		state.Token, state.Revision = u.Ref, u.Ref
+		if err == nil && u.Ref == known {
 			return nil
 		}
 	} else {
@@ -50,7 +50,9 @@ func (c *Client) Latest(ctx context.Context, url, known string, asOf time.Time, 
 		if errors.Is(err, unchanged{}) {
 			return nil
 		}
-		err = cmp.Or(err, archive.Check(file))
+		if err == nil {
+			err = archive.Check(file)
+		}
 	}
 	if err != nil {
 		return failure(ctx, url, attempt{url, err})

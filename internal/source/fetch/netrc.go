@@ -31,7 +31,8 @@ func netrcLogin(text, host string) (user, password string, found bool) {
 	inMacro := false
 	for line := range strings.Lines(text) {
 		fields := strings.Fields(line)
-		if inMacro = len(fields) > 0 && (inMacro || fields[0] == "macdef"); !inMacro && len(fields) > 0 && fields[0][0] != '#' {
+		inMacro = len(fields) > 0 && (inMacro || fields[0] == "macdef")
+		if !inMacro && len(fields) > 0 && fields[0][0] != '#' {
 			words = append(words, fields...)
 		}
 	}

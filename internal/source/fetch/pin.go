@@ -29,8 +29,8 @@ func (c *Client) Pin(ctx context.Context, url string) (opam.Source, error) {
 		if url != redact.URL(url) { // whoever takes the result may not have the credentials
 			_, err = c.Tree(ctx, source)
 		}
-	case c.reachable(u) != nil:
-		source, err = c.settle(ctx, source)
+	case c.checkOffline(u) != nil:
+		source, err = c.exactSource(ctx, source)
 	default:
 		source, err = c.resolve(ctx, source, u)
 	}
@@ -41,7 +41,7 @@ func (c *Client) Pin(ctx context.Context, url string) (opam.Source, error) {
 // Identify returns a name for a source's content. It downloads only a source that has
 // neither checksum nor commit.
 func (c *Client) Identify(ctx context.Context, source opam.Source) (string, error) {
-	source, err := c.settle(ctx, source)
+	source, err := c.exactSource(ctx, source)
 	if err != nil {
 		return "", err
 	}
@@ -55,7 +55,7 @@ func (c *Client) Identify(ctx context.Context, source opam.Source) (string, erro
 	if u.IsVCS() {
 		return string(u.Backend) + "=" + u.Ref, nil
 	}
-	c.hideCache(u.Address)
+	c.excludeCache(u.Address)
 	digest, err := worktree.Hash(u.Address)
 	if err != nil {
 		return "", failure(ctx, source.URL, attempt{source.URL, err})
@@ -63,28 +63,28 @@ func (c *Client) Identify(ctx context.Context, source opam.Source) (string, erro
 	return "folder=" + digest, nil
 }
 
-// hideCache keeps a cache that lies inside a source folder, as in some CI jobs, from
+// excludeCache keeps a cache that lies inside a source folder, as in some CI jobs, from
 // counting as source.
-func (c *Client) hideCache(folder string) {
+func (c *Client) excludeCache(folder string) {
 	cache := filepath.Dir(c.cachePath(""))
 	if tag := filepath.Join(cache, worktree.CacheTag); strings.HasPrefix(cache, folder+"/") && !fsutil.Exists(tag) {
 		_ = fsutil.WriteFile(tag, []byte("Signature: 8a477f597d28d172789f06886806bc55\n"), 0o644)
 	}
 }
 
-// settle returns a source that has a checksum, names a commit or is a local folder.
+// exactSource returns a source that has a checksum, names a commit or is a local folder.
 // One that could change is asked for once; failing that, its last known state counts.
-func (c *Client) settle(ctx context.Context, source opam.Source) (opam.Source, error) {
+func (c *Client) exactSource(ctx context.Context, source opam.Source) (opam.Source, error) {
 	u, err := c.Locate(source.URL)
 	if err != nil || len(source.Checksums) > 0 || vcs.Exact(u) || c.IsFolder(source) {
 		return source, err
 	}
-	once, _ := c.settled.LoadOrStore(source.URL, sync.OnceValues(func() (opam.Source, error) {
+	once, _ := c.exactSources.LoadOrStore(source.URL, sync.OnceValues(func() (opam.Source, error) {
 		exact, err := c.resolve(ctx, source, u)
 		if err == nil || ctx.Err() != nil || u.Backend == opam.Local {
 			return exact, err
 		}
-		last, ok := c.recall(ctx, source, u)
+		last, ok := c.lastKnown(ctx, source, u)
 		if !ok {
 			return source, err
 		}
@@ -96,26 +96,26 @@ func (c *Client) settle(ctx context.Context, source opam.Source) (opam.Source, e
 	return once.(func() (opam.Source, error))()
 }
 
-// noteKey is where a cache or mirror notes what a changing URL last stood for. A note
-// holds the checksum or revision, and on a second line the host's token for it.
-func noteKey(url string) string {
+// lastKnownKey is where a cache or mirror records what a changing URL last pointed to. The
+// file holds the checksum or revision, and on a second line the host's token for it.
+func lastKnownKey(url string) string {
 	name := fmt.Sprintf("%x", sha256.Sum256([]byte(redact.URL(url))))
 	return "url/" + name[:2] + "/" + name
 }
 
-// readNote returns source as the note in file fixes it.
-func readNote(file string, source opam.Source, u opam.URL) (exact opam.Source, token string, err error) {
+// readLastKnown returns source with the checksum or revision that file records.
+func readLastKnown(file string, source opam.Source, u opam.URL) (exact opam.Source, token string, err error) {
 	text, err := textfile.Read(file, 1<<20)
 	if err != nil {
 		return source, "", err
 	}
 	state, token, _ := strings.Cut(strings.TrimSpace(string(text)), "\n")
-	exact, err = fix(source, u, state)
+	exact, err = withState(source, u, state)
 	return exact, token, err
 }
 
-// fix gives source a checksum or revision.
-func fix(source opam.Source, u opam.URL, state string) (opam.Source, error) {
+// withState gives source a checksum or revision.
+func withState(source opam.Source, u opam.URL, state string) (opam.Source, error) {
 	if !u.IsVCS() {
 		sum, err := opam.ParseChecksum(state)
 		if err != nil {
@@ -124,7 +124,8 @@ func fix(source opam.Source, u opam.URL, state string) (opam.Source, error) {
 		source.Checksums = []opam.Checksum{sum}
 		return source, nil
 	}
-	if u.Ref = state; !vcs.Exact(u) {
+	u.Ref = state
+	if !vcs.Exact(u) {
 		return source, errors.New("not a revision")
 	}
 	location, _, _ := strings.Cut(source.URL, "#")
@@ -134,13 +135,13 @@ func fix(source opam.Source, u opam.URL, state string) (opam.Source, error) {
 
 // resolve asks a source's own host what it stands for now.
 func (c *Client) resolve(ctx context.Context, source opam.Source, u opam.URL) (opam.Source, error) {
-	note := c.cachePath(noteKey(source.URL))
+	note := c.cachePath(lastKnownKey(source.URL))
 	var state, token string
-	err := c.reachable(u)
+	err := c.checkOffline(u)
 	if err == nil && u.IsVCS() {
 		state, err = c.currentRevision(ctx, u, source.URL != redact.URL(source.URL))
 	} else if err == nil {
-		last, known, _ := readNote(note, source, u)
+		last, known, _ := readLastKnown(note, source, u)
 		if len(last.Checksums) == 0 || verify(c.cachePath(last.Checksums[0].Path()), last.Checksums) != nil {
 			known = ""
 		}
@@ -154,7 +155,7 @@ func (c *Client) resolve(ctx context.Context, source opam.Source, u opam.URL) (o
 	if u.Backend != opam.Local {
 		_ = fsutil.WriteFile(note, []byte(state+"\n"+token+"\n"), 0o644) // only --offline would miss it
 	}
-	return fix(source, u, state)
+	return withState(source, u, state)
 }
 
 // currentFile brings a file into the cache and returns its checksum.
@@ -170,7 +171,7 @@ func (c *Client) currentFile(ctx context.Context, t transfer) (checksum, token s
 	}
 	sum, err := sha256Of(file)
 	if err == nil {
-		_, err = c.keep(file, sum.Path())
+		_, err = c.addToCache(file, sum.Path())
 	}
 	return sum.String(), token, err
 }
@@ -188,18 +189,19 @@ func (c *Client) currentRevision(ctx context.Context, u opam.URL, save bool) (st
 	defer remove()
 	revision, err := remote.Save(ctx, file)
 	if err == nil {
-		_, err = c.keep(file, revisionKey(u.Backend, revision))
+		_, err = c.addToCache(file, revisionKey(u.Backend, revision))
 	}
 	return revision, err
 }
 
-// recall returns the last known state of a source, from the cache or else a mirror.
-func (c *Client) recall(ctx context.Context, source opam.Source, u opam.URL) (exact opam.Source, found bool) {
-	it := &item{urls: []string{source.URL}, keys: []string{noteKey(source.URL)}, check: func(file string) (err error) {
-		exact, _, err = readNote(file, source, u)
+// lastKnown returns the last known state of a source, from the cache or else a mirror.
+func (c *Client) lastKnown(ctx context.Context, source opam.Source, u opam.URL) (exact opam.Source, found bool) {
+	it := &item{urls: []string{source.URL}, keys: []string{lastKnownKey(source.URL)}, check: func(file string) (err error) {
+		exact, _, err = readLastKnown(file, source, u)
 		return err
 	}}
-	if _, found = c.cached(it); found {
+	_, found = c.cached(it)
+	if found {
 		return exact, true
 	}
 	file, remove, err := c.scratch()
@@ -207,8 +209,9 @@ func (c *Client) recall(ctx context.Context, source opam.Source, u opam.URL) (ex
 		return source, false
 	}
 	defer remove()
-	if _, found = c.askMirrors(ctx, it, file); found {
-		_, _ = c.keep(file, it.keys[0])
+	_, found = c.askMirrors(ctx, it, file)
+	if found {
+		_, _ = c.addToCache(file, it.keys[0])
 	}
 	return exact, found
 }

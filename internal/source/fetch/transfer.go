@@ -87,7 +87,7 @@ func writeFrom(r io.Reader, path string) error {
 		return err
 	}
 	_, err = io.Copy(f, r)
-	return cmp.Or(err, f.Close())
+	return errors.Join(err, f.Close())
 }
 
 // runCommand downloads with the user's command, or with curl where Go has no client.
@@ -134,7 +134,7 @@ func rsync(ctx context.Context, address, file string) error {
 		_, err := program.Output(ctx, nil, "rsync", append(append(common, options...), args...)...)
 		return err
 	}
-	if err := run("--", source, file); err != nil { // passes over a folder
+	if err := run("--", source, file); err != nil { // copies nothing if source is a folder
 		return err
 	} else if fsutil.Exists(file) {
 		return checkFile(file)
@@ -151,7 +151,7 @@ func rsync(ctx context.Context, address, file string) error {
 	return archive.Pack(ctx, dir, file)
 }
 
-// rsyncSource words an address as rsync takes it: rsync://host/module/path or host:path.
+// rsyncSource rewrites an address as rsync takes it: rsync://host/module/path or host:path.
 func rsyncSource(address string) (source string, options []string, err error) {
 	source = strings.TrimRight(address, "/")
 	scheme, rest, found := strings.Cut(source, "://")

@@ -26,14 +26,14 @@ const (
 
 // File returns the path of a source's verified file in the cache. It must not be changed.
 func (c *Client) File(ctx context.Context, source opam.Source) (string, error) {
-	source, err := c.settle(ctx, source)
+	source, err := c.exactSource(ctx, source)
 	if err != nil {
 		return "", err
 	}
 	if len(source.Checksums) == 0 {
 		return "", failure(ctx, source.URL, attempt{source.URL, errors.New("a file was expected, not a folder or repository")})
 	}
-	it := &item{urls: append([]string{source.URL}, source.Mirrors...), home: strongest(source.Checksums).Path(), checksum: source.Checksums[0]}
+	it := &item{urls: append([]string{source.URL}, source.Mirrors...), cacheKey: strongest(source.Checksums).Path(), checksum: source.Checksums[0]}
 	for _, sum := range source.Checksums {
 		it.keys = append(it.keys, sum.Path())
 	}
@@ -75,7 +75,7 @@ type submodule struct {
 
 // Tree does all the downloading that a source needs.
 func (c *Client) Tree(ctx context.Context, source opam.Source) (*Tree, error) {
-	source, err := c.settle(ctx, source)
+	source, err := c.exactSource(ctx, source)
 	if err != nil {
 		return nil, err
 	}
@@ -87,12 +87,12 @@ func (c *Client) Tree(ctx context.Context, source opam.Source) (*Tree, error) {
 			if err = archive.Check(t.file); errors.Is(err, fs.ErrNotExist) {
 				return t, nil // pruned already; Unpack fetches it again
 			}
-			err = t.blame(err)
+			err = t.unpackError(err)
 		}
 	case u.IsVCS():
 		err = t.fetchRevision(ctx, u, new(int))
 	default:
-		c.hideCache(u.Address)
+		c.excludeCache(u.Address)
 		t.folder = u.Address
 	}
 	if err != nil {
@@ -112,7 +112,7 @@ func (c *Client) remote(u opam.URL) vcs.Remote {
 // fetchRevision brings the revision that u names, then its submodules, which it counts.
 func (t *Tree) fetchRevision(ctx context.Context, u opam.URL, count *int) (err error) {
 	c, key := t.client, revisionKey(u.Backend, u.Ref)
-	it := &item{urls: append([]string{t.source.URL}, t.source.Mirrors...), keys: []string{key}, home: key}
+	it := &item{urls: append([]string{t.source.URL}, t.source.Mirrors...), keys: []string{key}, cacheKey: key}
 	var others []vcs.Submodule
 	it.check = func(file string) (err error) {
 		if t.snapshot, err = vcs.Open(ctx, u.Backend, file, u.Ref); err == nil {
@@ -132,8 +132,9 @@ func (t *Tree) fetchRevision(ctx context.Context, u opam.URL, count *int) (err e
 		return err
 	}
 	t.snapshot = t.snapshot.At(t.file)
-	if *count += len(others); *count > maxSubmodules {
-		return t.blame(fmt.Errorf("it has more submodules than the limit of %d", maxSubmodules))
+	*count += len(others)
+	if *count > maxSubmodules {
+		return t.unpackError(fmt.Errorf("it has more submodules than the limit of %d", maxSubmodules))
 	}
 	for _, other := range others {
 		sub := &Tree{client: c, source: submoduleSource(other)}
@@ -152,7 +153,7 @@ func submoduleSource(m vcs.Submodule) opam.Source {
 	return opam.Source{URL: "git+file://" + m.Address + "#" + m.Commit} // git tells a path from host:path
 }
 
-func (t *Tree) blame(err error) error {
+func (t *Tree) unpackError(err error) error {
 	if err == nil || errors.Is(err, context.Canceled) {
 		return err
 	}
@@ -172,12 +173,12 @@ func (t *Tree) Unpack(ctx context.Context, dir string) error {
 		}
 	}
 	if err != nil {
-		return t.blame(err)
+		return t.unpackError(err)
 	}
 	for _, sub := range t.submodules {
 		place, err := submodulePlace(dir, sub.path)
 		if err != nil {
-			return t.blame(err)
+			return t.unpackError(err)
 		}
 		if err := sub.Unpack(ctx, place); err != nil {
 			return err

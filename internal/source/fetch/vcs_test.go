@@ -111,7 +111,8 @@ func TestGitCredentialHelper(t *testing.T) {
 		w.WriteHeader(http.StatusUnauthorized)
 	}).URL + "/lib"
 	_, err := newClient(t).Pin(t.Context(), strings.Replace(url, "://", "://me:mistyped@", 1))
-	if wantFailure(t, err, "Authentication failed"); strings.Contains(err.Error(), "mistyped") {
+	wantFailure(t, err, "Authentication failed")
+	if strings.Contains(err.Error(), "mistyped") {
 		t.Error(err)
 	}
 	testenv.Script(t, top, `git config --global credential.helper '!f() { echo username=me; echo password=hunter2; }; f'`)

@@ -33,7 +33,8 @@ func (r Remote) saveDarcs(ctx context.Context, dir, file string) (string, error)
 		return "", err
 	}
 	_, patch, _ := strings.Cut(log, " hash='")
-	if patch, _, _ = strings.Cut(patch, "'"); !isHex(patch, 40, 40) {
+	patch, _, _ = strings.Cut(patch, "'")
+	if !isHex(patch, 40, 40) {
 		return "", errors.New("it has no patches")
 	}
 	if err := errors.Join(os.RemoveAll(filepath.Join(dir, "_darcs")), archive.Pack(ctx, dir, file)); err != nil {

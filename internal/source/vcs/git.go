@@ -18,12 +18,12 @@ import (
 	"github.com/opamx/opamx/opam"
 )
 
-// wanted is where a scratch repository keeps what was fetched by name.
-const wanted = "refs/opamx/wanted"
+// fetchedRef is where a scratch repository keeps what was fetched by name.
+const fetchedRef = "refs/opamx/fetchedRef"
 
 // gitDir is a scratch repository. The git program only moves objects into and out of
-// it, so of the user's settings those count that say how to reach a host, and none that
-// would change a file.
+// it, so the user's settings for reaching a host apply, and those that would change a
+// file do not.
 type gitDir string
 
 func (g gitDir) run(ctx context.Context, args ...string) (string, error) {
@@ -73,14 +73,14 @@ func (r Remote) gitAddress() string {
 	return r.Address
 }
 
-// tryHTTP runs work, which uses go-git, if the address is of its kind. Unless that
-// settles the matter, the git program is next: it knows the user's credentials and proxies.
-func (r Remote) tryHTTP(ctx context.Context, work func() error) (settled bool, err error) {
+// tryHTTP runs work, which uses go-git, if the address is HTTP. If done is false, the caller
+// should run the git program, which knows the user's credentials and proxies.
+func (r Remote) tryHTTP(ctx context.Context, work func() error) (done bool, err error) {
 	if r.HTTP == nil || !strings.HasPrefix(r.Address, "http://") && !strings.HasPrefix(r.Address, "https://") {
 		return false, nil
 	}
 	if err = work(); err == nil || ctx.Err() != nil {
-		return true, cmp.Or(ctx.Err(), err)
+		return true, ctx.Err()
 	}
 	if _, missing := exec.LookPath("git"); missing != nil {
 		return true, fmt.Errorf("%w (the program `git` might manage, but is not installed)", err)
@@ -90,11 +90,11 @@ func (r Remote) tryHTTP(ctx context.Context, work func() error) (settled bool, e
 
 func (r Remote) peekGit(ctx context.Context) (string, error) {
 	var refs map[string]string
-	settled, err := r.tryHTTP(ctx, func() (err error) {
+	done, err := r.tryHTTP(ctx, func() (err error) {
 		refs, err = r.listOverHTTP(ctx)
 		return err
 	})
-	if !settled {
+	if !done {
 		refs, err = r.listByProgram(ctx)
 	}
 	if err != nil {
@@ -141,7 +141,7 @@ func (r Remote) saveGit(ctx context.Context, dir, file string) (string, error) {
 		return "", err
 	}
 	if commit != "" {
-		if settled, err := r.tryHTTP(ctx, func() error { return r.saveOverHTTP(ctx, commit, file) }); settled {
+		if done, err := r.tryHTTP(ctx, func() error { return r.saveOverHTTP(ctx, commit, file) }); done {
 			return commit, err
 		}
 	}
@@ -157,15 +157,15 @@ func (r Remote) saveGit(ctx context.Context, dir, file string) (string, error) {
 	return commit, errors.Join(err, pack.Close())
 }
 
-// fetch makes g and brings into it the commit whose name starts with hex, saving
-// effort with the option narrow if the host allows it.
+// fetch makes g and brings into it the commit whose name starts with hex, with
+// the option narrow, which limits the download, if the host supports it.
 func (r Remote) fetch(ctx context.Context, g gitDir, hex, narrow string) (string, error) {
 	if _, err := g.run(ctx, "init", "--quiet", "--bare", "--template="); err != nil {
 		return "", err
 	}
 	// Older hosts give no commit by name, none gives one by a short name, and a host
 	// that only serves files can narrow nothing.
-	if _, err := g.run(ctx, "fetch", "--quiet", "--no-tags", narrow, "--", r.gitAddress(), hex+":"+wanted); err != nil {
+	if _, err := g.run(ctx, "fetch", "--quiet", "--no-tags", narrow, "--", r.gitAddress(), hex+":"+fetchedRef); err != nil {
 		_, err = g.run(ctx, "fetch", "--quiet", "--no-tags", "--update-shallow", "--", r.gitAddress(),
 			"+refs/heads/*:refs/opamx/heads/*", "+refs/tags/*:refs/opamx/tags/*")
 		if err != nil {
@@ -173,8 +173,11 @@ func (r Remote) fetch(ctx context.Context, g gitDir, hex, narrow string) (string
 		}
 	}
 	commit, err := g.run(ctx, "rev-parse", "--quiet", "--verify", hex+"^{commit}")
+	if ctx.Err() != nil {
+		return "", ctx.Err()
+	}
 	if err != nil {
-		return "", cmp.Or(ctx.Err(), fmt.Errorf("it has no branch, tag or commit %q", hex))
+		return "", fmt.Errorf("it has no branch, tag or commit %q", hex)
 	}
 	return commit, nil
 }

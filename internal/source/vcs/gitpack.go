@@ -20,7 +20,7 @@ import (
 )
 
 // pack is a git commit saved as a pack of its objects. An object's name is computed
-// from its content on opening, so whatever is reached from the commit is genuine.
+// from its content on opening, so every object reached from the commit is verified.
 //
 // Commits and trees are read here, not by go-git's object package, which would add
 // OpenPGP's set-up to every start of opamx.
@@ -51,7 +51,8 @@ func (x *indexer) OnHeader(count uint32) error {
 }
 
 func (x *indexer) OnInflatedObjectHeader(_ plumbing.ObjectType, size, _ int64) error {
-	if x.size += size; x.size > limits.UnpackedBytes {
+	x.size += size
+	if x.size > limits.UnpackedBytes {
 		return fmt.Errorf("it unpacks to more than the limit of %d GiB", limits.UnpackedBytes>>30)
 	}
 	return x.ctx.Err()
@@ -69,7 +70,7 @@ func openPack(ctx context.Context, file, commit string) (*pack, error) {
 		_, err = parser.Parse()
 	}
 	if err != nil {
-		return nil, fmt.Errorf("not a sound git pack: %w", err)
+		return nil, fmt.Errorf("not a valid git pack: %w", err)
 	}
 	p := &pack{file: file, commit: commit}
 	if p.index, err = x.Index(); err != nil {
@@ -98,7 +99,8 @@ func (p *pack) list(objects objects, tree plumbing.Hash, prefix string, depth in
 			return err
 		}
 		e.path = prefix + e.path
-		if p.entries = append(p.entries, e); len(p.entries) > limits.ArchiveEntries || depth > limits.Nesting {
+		p.entries = append(p.entries, e)
+		if len(p.entries) > limits.ArchiveEntries || depth > limits.Nesting {
 			return fmt.Errorf("it has more than the limit of %d files or %d levels of folders", limits.ArchiveEntries, limits.Nesting)
 		}
 		if e.mode == filemode.Dir {
@@ -169,15 +171,23 @@ func (p *pack) Walk(ctx context.Context, visit archive.Visitor) error {
 			if err != nil {
 				return err
 			}
-			if t.mode == filemode.Symlink {
-				e.Mode, e.Link = fs.ModeSymlink, string(data)
-			} else if e.Mode, e.Size, e.Content = 0o644, int64(len(data)), bytes.NewReader(data); t.mode&0o100 != 0 {
-				e.Mode = 0o755
-			}
+			e = t.file(data)
 		}
 		if err := visit(e); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// file returns the entry of a regular file or a link whose blob holds data.
+func (t treeEntry) file(data []byte) archive.Entry {
+	if t.mode == filemode.Symlink {
+		return archive.Entry{Path: t.path, Mode: fs.ModeSymlink, Link: string(data)}
+	}
+	e := archive.Entry{Path: t.path, Mode: 0o644, Size: int64(len(data)), Content: bytes.NewReader(data)}
+	if t.mode&0o100 != 0 {
+		e.Mode = 0o755
+	}
+	return e
 }

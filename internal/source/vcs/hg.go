@@ -11,10 +11,11 @@ import (
 	"github.com/opamx/opamx/internal/source/archive"
 )
 
-// hg runs Mercurial. The user's settings count only where it reaches for a host.
+// hg runs Mercurial. The user's settings apply only to commands that contact a host.
 func hg(ctx context.Context, userSettings bool, args ...string) (string, error) {
 	return program.Output(ctx, func(cmd *exec.Cmd) {
-		if cmd.Dir, cmd.Env = "/", append(os.Environ(), "HGPLAIN=1"); !userSettings {
+		cmd.Dir, cmd.Env = "/", append(os.Environ(), "HGPLAIN=1")
+		if !userSettings {
 			cmd.Env = append(cmd.Env, "HGRCPATH=", "HGRCSKIPREPO=1")
 		}
 	}, "hg", append([]string{"--noninteractive", "--quiet"}, args...)...)
@@ -52,7 +53,10 @@ func (b bundle) Checkout(ctx context.Context, dir string) error {
 
 func (b bundle) Walk(ctx context.Context, visit archive.Visitor) error {
 	return inScratch("", func(dir string) error {
-		if err := cmp.Or(b.Checkout(ctx, dir), os.RemoveAll(filepath.Join(dir, ".hg"))); err != nil {
+		if err := b.Checkout(ctx, dir); err != nil {
+			return err
+		}
+		if err := os.RemoveAll(filepath.Join(dir, ".hg")); err != nil {
 			return err
 		}
 		return archive.WalkFolder(ctx, dir, visit)

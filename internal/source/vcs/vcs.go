@@ -42,7 +42,7 @@ type Snapshot interface {
 // Submodule is a commit of another git repository, and its place in a tree.
 type Submodule struct{ Path, Address, Commit string }
 
-// Exact reports whether u names one revision for good, as no branch or tag does.
+// Exact reports whether u names a fixed revision, rather than a branch or a tag.
 func Exact(u opam.URL) bool {
 	if patch, digest, _ := strings.Cut(u.Ref, "-"); u.Backend == opam.Darcs {
 		return isHex(patch, 40, 40) && isHex(digest, 64, 64)

@@ -43,7 +43,8 @@ func scopeOf(dir string) scope {
 	s := repositoryScope(top)
 	for name := range strings.FieldsFuncSeq(dir[len(top):], func(r rune) bool { return r == '/' }) {
 		s.read(top)
-		if s, top = s.enter(name, true), filepath.Join(top, name); s.ignored {
+		s, top = s.enter(name, true), filepath.Join(top, name)
+		if s.ignored {
 			return scope{}
 		}
 	}

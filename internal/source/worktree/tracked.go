@@ -12,7 +12,8 @@ import (
 func trackedPaths(top string) []string {
 	gitDir := filepath.Join(top, ".git")
 	if link, err := os.ReadFile(gitDir); err == nil { // a submodule or a linked working tree
-		if gitDir = strings.TrimSpace(strings.TrimPrefix(string(link), "gitdir:")); !filepath.IsAbs(gitDir) {
+		gitDir = strings.TrimSpace(strings.TrimPrefix(string(link), "gitdir:"))
+		if !filepath.IsAbs(gitDir) {
 			gitDir = filepath.Join(top, gitDir)
 		}
 	}
@@ -49,7 +50,8 @@ func indexPaths(data []byte) []string {
 		}
 		previous = previous[:shared] + string(data[at:at+length])
 		paths = append(paths, previous)
-		if at += length + 1; !compressed {
+		at += length + 1
+		if !compressed {
 			at = (at + 7) &^ 7
 		}
 		data = data[min(at, len(data)):]

@@ -100,12 +100,14 @@ func (l *lister) walk(dir, prefix string, s scope) error {
 		}
 		tops := l.tops
 		if kind == fs.ModeSymlink {
-			if kind = l.follow(filepath.Join(dir, name), prefix+name); kind.IsDir() {
+			kind = l.follow(filepath.Join(dir, name), prefix+name)
+			if kind.IsDir() {
 				l.tops = append(l.tops, top{filepath.Join(dir, name), prefix + name + "/"})
 				inner = scope{}
 			}
 		}
-		if l.files = append(l.files, File{prefix + name, kind}); len(l.files) > limits.ArchiveEntries {
+		l.files = append(l.files, File{prefix + name, kind})
+		if len(l.files) > limits.ArchiveEntries {
 			return fmt.Errorf("%s holds more files than the limit of %d", dir, limits.ArchiveEntries)
 		}
 		if kind.IsDir() {

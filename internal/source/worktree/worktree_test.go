@@ -128,7 +128,8 @@ func FuzzRules(f *testing.F) {
 	f.Fuzz(func(t *testing.T, rules, path string) {
 		s, wasIgnored := scope{rules: parseRules(rules, 0)}, false
 		for name := range strings.SplitSeq(path, "/") {
-			if s = s.enter(name, true); wasIgnored && !s.ignored {
+			s = s.enter(name, true)
+			if wasIgnored && !s.ignored {
 				t.Error("a rule brought back part of an ignored folder")
 			}
 			wasIgnored = s.ignored

@@ -11,7 +11,6 @@ import (
 
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/fsutil"
-	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"
@@ -96,7 +95,7 @@ func (l *locker) addPins(ctx context.Context, pr *problem, queue []pinRequest) e
 func (l *locker) pinDepends(p lock.Package, origin string) (requests []pinRequest) {
 	for _, d := range p.PinDepends {
 		u, err := opam.ParseURL(d.URL)
-		if err == nil && l.isFolder(p.Pin) && config.Locate(".", u.Address) != u.Address && !strings.HasPrefix(u.Address, "~") {
+		if err == nil && l.isFolder(p.Pin) && fsutil.Locate(".", u.Address) != u.Address && !strings.HasPrefix(u.Address, "~") {
 			d.URL = strings.Replace(d.URL, u.Address, filepath.Join(localPath(p.Pin), u.Address), 1)
 		}
 		requests = append(requests, pinRequest{name: d.Name, url: d.URL, origin: origin, version: d.Version})
@@ -207,7 +206,7 @@ func localPath(url string) string {
 
 // Folder returns the folder that a pin names, or "" if it names something else.
 func Folder(root, url string) string {
-	dir := config.Locate(root, localPath(url))
+	dir := fsutil.Locate(root, localPath(url))
 	if info, err := os.Stat(dir); err != nil || !info.IsDir() {
 		return ""
 	}

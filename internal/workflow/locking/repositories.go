@@ -27,7 +27,7 @@ func Repositories(ctx context.Context, s *session.Session, p *project.Project, r
 }
 
 func newClient(s *session.Session, p *project.Project) *fetch.Client {
-	return fetch.For(s, p.Root, p.Manifest.ArchiveMirrors...)
+	return s.Fetcher(p.Root, p.Manifest.ArchiveMirrors...)
 }
 
 func openRepositories(ctx context.Context, s *session.Session, m *project.Manifest, client *fetch.Client, refresh bool, asOf time.Time) (*repo.Set, error) {

@@ -1,5 +1,4 @@
-// Package targz writes .tar.gz files that depend only on the names and content of their entries.
-package targz
+package archive
 
 import (
 	"archive/tar"
@@ -9,17 +8,16 @@ import (
 	"time"
 
 	"github.com/klauspost/compress/gzip"
-
-	"github.com/opamx/opamx/internal/source/archive"
 )
 
-// Write writes to w the entries that walk visits.
-func Write(w io.Writer, walk func(archive.Visitor) error) error {
+// WriteTarGz writes the entries that walk visits to w as a .tar.gz file. Its bytes depend
+// only on the entries' names, modes and content.
+func WriteTarGz(w io.Writer, walk func(Visitor) error) error {
 	compressed := gzip.NewWriter(w)
 	out := tar.NewWriter(compressed)
-	// tar and make both complain of the time zero.
+	// tar and make both warn about a timestamp of zero.
 	date := time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
-	err := walk(func(e archive.Entry) error {
+	err := walk(func(e Entry) error {
 		header := tar.Header{Name: e.Path, Mode: int64(e.Mode.Perm()), ModTime: date, Format: tar.FormatGNU}
 		switch {
 		case e.Mode.IsDir():

@@ -47,8 +47,8 @@ func (c *Conflict) Hint() string { return c.hint }
 // ExitCode is the code that opamx ends with.
 func (c *Conflict) ExitCode() int { return int(fault.NoSolution) }
 
-func explainConflict(ctx context.Context, impossible *choose.Impossible, several bool) error {
-	e, err := explain.Explain(ctx, impossible, several)
+func explainConflict(ctx context.Context, impossible *choose.Impossible, severalPlatforms bool) error {
+	e, err := explain.Explain(ctx, impossible, severalPlatforms)
 	if err != nil {
 		return err
 	}

@@ -115,7 +115,8 @@ func (j judge) cost(choices []choice) []int {
 			if previous != nil && (p == nil || !slices.Contains(previous, p.Version)) {
 				changes++
 			}
-			if presence = append(presence, 0); p == nil {
+			presence = append(presence, 0)
+			if p == nil {
 				continue
 			}
 			own := j.lag(p, j.request.Platforms[i].Variables.Env())
@@ -170,7 +171,8 @@ func (j judge) resolve(t *testing.T) (choices []choice) {
 	for _, platform := range j.request.Platforms {
 		c, env := choice{}, platform.Variables.Env()
 		for _, p := range solution.Packages[platform.Name] {
-			if c[p.Name] = p; !p.Available.Holds(env) {
+			c[p.Name] = p
+			if !p.Available.Holds(env) {
 				t.Fatalf("%s is not available", p.ID())
 			}
 		}
@@ -238,7 +240,8 @@ func TestNewReleasesMoveNothing(t *testing.T) {
 			earlier.index[name] = versions[:2]
 		}
 		locked := earlier.resolve(t)
-		if j.request.Previous = previous(locked); locked != nil {
+		j.request.Previous = previous(locked)
+		if locked != nil {
 			if again := j.resolve(t); !maps.Equal(again[0], locked[0]) {
 				t.Fatalf("%v became %v", j.request.Previous, previous(again))
 			}

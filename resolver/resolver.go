@@ -5,6 +5,33 @@
 // previous versions; names whose version differs between platforms; avoided versions;
 // the version lag of the direct dependencies; the version lag of all; and the number of
 // packages. Names break the remaining ties, so equal inputs give equal answers.
+//
+// # Algorithm
+//
+// [Resolve] works in five steps.
+//
+// First it builds a universe for each platform (internal/solve/universe): the index as that
+// platform sees it, with filters evaluated, pins and overrides applied, and each version
+// bound turned into a set of versions. A name is read from the index only when needed.
+//
+// Second, it solves each platform alone, in parallel, as a SAT problem
+// (internal/solve/choose). The encoding is lazy. A name gets its variables when a rule first
+// mentions it, and a version gets the clauses for its dependencies and conflicts when a
+// greedy guess or a model picks it. A model is accepted only if every version in it has its
+// clauses and the packages have a build order. Otherwise the missing clauses are added and
+// the engine (internal/solve/sat) runs again. Leaving clauses out can only allow too much,
+// so "no model" is final.
+//
+// Third, it minimises one criterion after another. It assumes that the cost is zero, and each
+// unsatisfiable core raises that lower bound by one (the OLL algorithm). The first accepted
+// model is therefore optimal, and its cost is fixed before the next criterion starts.
+//
+// Fourth, if the platforms chose different versions of some name, it solves them again as
+// one problem, in which each such difference has a cost.
+//
+// Fifth, if a platform has no model, it explains why (internal/solve/explain). It states the
+// request and the rules involved as facts, finds a minimal set of them that contradict each
+// other, and words that as a [Conflict].
 package resolver
 
 import (
@@ -92,11 +119,11 @@ func Resolve(ctx context.Context, index Index, request Request) (*Solution, erro
 		platforms[i] = &choose.Platform{Universe: universes[i]}
 	}
 	goal := choose.Goal{Direct: universe.Direct(universes...), Lowest: request.Lowest, Previous: request.Previous, Upgrade: request.Upgrade}
-	alone, err := solveApart(ctx, goal, platforms)
+	alone, err := solveSeparately(ctx, goal, platforms)
 	if impossible, ok := errors.AsType[*choose.Impossible](err); ok {
 		return nil, explainConflict(ctx, impossible, len(platforms) > 1)
 	}
-	// Where the platforms' own optima agree, they are the joint one.
+	// If the platforms agree on every version, solving them together would change nothing.
 	together := alone
 	if err == nil && len(choose.Splits(alone)) > 0 {
 		together, err = choose.Best(ctx, goal, platforms...)
@@ -111,8 +138,8 @@ func Resolve(ctx context.Context, index Index, request Request) (*Solution, erro
 	return solution, nil
 }
 
-// solveApart solves for each platform as if it were the only one.
-func solveApart(ctx context.Context, goal choose.Goal, platforms []*choose.Platform) ([]universe.Selection, error) {
+// solveSeparately solves for each platform as if it were the only one.
+func solveSeparately(ctx context.Context, goal choose.Goal, platforms []*choose.Platform) ([]universe.Selection, error) {
 	selections := make([]universe.Selection, len(platforms))
 	err := par.All(ctx, len(platforms), len(platforms), func(ctx context.Context, i int) error {
 		best, err := choose.Best(ctx, goal, platforms[i])
@@ -129,19 +156,19 @@ func solveApart(ctx context.Context, goal choose.Goal, platforms []*choose.Platf
 func heldBack(universes []*universe.Universe, alone, together []universe.Selection) []HeldBack {
 	var list []HeldBack
 	for _, name := range choose.Splits(alone) {
-		eager, cautious := -1, -1 // the platforms that alone take the newest and the oldest
+		newest, oldest := -1, -1 // the platforms that alone take the newest and the oldest
 		for i, s := range alone {
 			version, chosen := s[name]
-			if chosen && (eager < 0 || version > alone[eager][name]) {
-				eager = i
+			if chosen && (newest < 0 || version > alone[newest][name]) {
+				newest = i
 			}
-			if chosen && (cautious < 0 || version < alone[cautious][name]) {
-				cautious = i
+			if chosen && (oldest < 0 || version < alone[oldest][name]) {
+				oldest = i
 			}
 		}
-		if version, chosen := together[eager][name]; chosen && version < alone[eager][name] {
-			versions := universes[eager].Name(name).Versions
-			list = append(list, HeldBack{name, versions[version].Version, versions[alone[eager][name]].Version, universes[cautious].Platform})
+		if version, chosen := together[newest][name]; chosen && version < alone[newest][name] {
+			versions := universes[newest].Name(name).Versions
+			list = append(list, HeldBack{name, versions[version].Version, versions[alone[newest][name]].Version, universes[oldest].Platform})
 		}
 	}
 	return list

@@ -94,7 +94,7 @@ func check(ctx context.Context, u *universe.Universe, p *opam.Package, proven *s
 		return Failure{}, nil
 	}
 	request := universe.Demand{Formula: opam.Atom(p.Name, opam.Bound(opam.Equal, p.Version)), Origin: p.ID()}
-	chosen, err := choose.Any(ctx, u.Asking([]universe.Demand{request}, nil))
+	chosen, err := choose.Any(ctx, u.WithDemands([]universe.Demand{request}, nil))
 	evidence, impossible := errors.AsType[*choose.Impossible](err)
 	if !impossible {
 		for name, i := range chosen {

@@ -29,7 +29,7 @@ func (g *Graph) draw(n notation) string {
 		number[node.Name] = i + 1
 		fmt.Fprintf(&b, n.node, i+1, g.label(node.Name))
 	}
-	for _, top := range g.tops(false) {
+	for _, top := range g.defaultRoots(false) {
 		fmt.Fprintf(&b, n.edge, 0, number[top.Name])
 	}
 	for _, e := range g.Edges {

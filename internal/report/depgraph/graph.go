@@ -38,8 +38,8 @@ type Graph struct {
 
 	view     *locking.View
 	packages map[string]lock.Package
-	// wishes holds every bound that the project sets, in any group.
-	wishes []locking.Wish
+	// requirements holds every bound that the project sets, in any group.
+	requirements []locking.Requirement
 }
 
 // Node is a package.
@@ -91,26 +91,26 @@ func New(ctx context.Context, p *project.Project, l *lock.Lock, part Part) (*Gra
 			g.Roots = append(g.Roots, Edge{From: p.Members[i].File, To: member.Name, Member: true})
 		}
 	}
-	g.wishes = append(view.Wishes(), view.Bounds()...)
-	ofMember := map[string][]locking.Wish{}
-	for _, wish := range view.Wishes() {
+	g.requirements = append(view.Requirements(), view.Bounds()...)
+	ofMember := map[string][]locking.Requirement{}
+	for _, requirement := range view.Requirements() {
 		switch {
-		case wish.Group != "" && part.Groups != nil && !slices.Contains(part.Groups, wish.Group):
-		case wish.Member != "":
-			ofMember[wish.Member] = append(ofMember[wish.Member], wish)
+		case requirement.Group != "" && part.Groups != nil && !slices.Contains(part.Groups, requirement.Group):
+		case requirement.Member != "":
+			ofMember[requirement.Member] = append(ofMember[requirement.Member], requirement)
 		default:
-			g.Roots = g.link(g.Roots, 0, Edge{From: wish.Origin, Group: wish.Group}, wish.Formula)
+			g.Roots = g.appendEdges(g.Roots, 0, Edge{From: requirement.Origin, Group: requirement.Group}, requirement.Formula)
 		}
 	}
 	slices.SortStableFunc(g.Roots, byTarget)
 	for _, name := range slices.Sorted(maps.Keys(g.packages)) {
 		p, first := g.packages[name], len(g.Edges)
 		g.Nodes = append(g.Nodes, Node{name, p.Version})
-		g.Edges = g.link(g.Edges, first, Edge{From: name}, p.Requires(env))
-		for _, wish := range ofMember[name] {
-			g.Edges = g.link(g.Edges, first, Edge{From: name, Group: wish.Group}, wish.Formula)
+		g.Edges = g.appendEdges(g.Edges, first, Edge{From: name}, p.Requires(env))
+		for _, requirement := range ofMember[name] {
+			g.Edges = g.appendEdges(g.Edges, first, Edge{From: name, Group: requirement.Group}, requirement.Formula)
 		}
-		g.Edges = g.link(g.Edges, first, Edge{From: name, Optional: true}, p.Depopts.Reduce(opam.DependencyFlags{Build: true}.Over(p.Scope(env))))
+		g.Edges = g.appendEdges(g.Edges, first, Edge{From: name, Optional: true}, p.Depopts.Reduce(opam.DependencyFlags{Build: true}.Over(p.Scope(env))))
 		slices.SortFunc(g.Edges[first:], byTarget)
 	}
 	return g, nil
@@ -120,9 +120,9 @@ func byTarget(a, b Edge) int {
 	return cmp.Or(strings.Compare(a.Group, b.Group), strings.Compare(a.To, b.To))
 }
 
-// link appends an edge like template for each package in the graph that meets an atom
+// appendEdges appends an edge like template for each package in the graph that meets an atom
 // of f, unless edges[from:] has one from the same place already.
-func (g *Graph) link(edges []Edge, from int, template Edge, f *opam.Formula) []Edge {
+func (g *Graph) appendEdges(edges []Edge, from int, template Edge, f *opam.Formula) []Edge {
 	for atom := range f.Atoms() {
 		repeated := slices.ContainsFunc(edges[from:], func(e Edge) bool {
 			return e.From == template.From && e.To == atom.Name && (e.Group == "" || e.Group == template.Group)
@@ -145,8 +145,8 @@ func (g *Graph) version(name string) (opam.Version, bool) {
 
 func (g *Graph) label(name string) string { return name + " " + string(g.packages[name].Version) }
 
-// require refuses a name that the graph lacks.
-func (g *Graph) require(name string) error {
+// checkName refuses a name that the graph lacks.
+func (g *Graph) checkName(name string) error {
 	if _, ok := g.packages[name]; ok {
 		return nil
 	}

@@ -91,7 +91,7 @@ func (g *Graph) tool(p *project.Project, name string) *Graph {
 	}
 	for _, d := range p.Manifest.Tools {
 		if d.Name == name {
-			t.wishes = []locking.Wish{{Formula: opam.Atom(name, d.Constraint), Origin: fmt.Sprintf("%s:%d", project.FileName, d.Line)}}
+			t.requirements = []locking.Requirement{{Formula: opam.Atom(name, d.Constraint), Origin: fmt.Sprintf("%s:%d", project.FileName, d.Line)}}
 		}
 	}
 	return t
@@ -120,7 +120,8 @@ func (g *Graph) compare(repos resolver.Index, locked map[string]lock.Package) ([
 		}
 		latest := released[len(released)-1]
 		o := Outdated{Name: name, Locked: p.Version, Latest: latest.Version, Direct: p.Direct, HeldBy: []string{}}
-		if o.Upgrade, _ = g.version(name); o.Upgrade != "" && o.Upgrade.Compare(o.Latest) < 0 {
+		o.Upgrade, _ = g.version(name)
+		if o.Upgrade != "" && o.Upgrade.Compare(o.Latest) < 0 {
 			o.HeldBy = g.obstacles(latest)
 		}
 		found = append(found, o)
@@ -137,7 +138,7 @@ func (g *Graph) obstacles(latest *opam.Package) (reasons []string) {
 		}
 		return g.version(name)
 	}
-	// An atom stands in the way if its package is there at a version that it excludes.
+	// An atom is an obstacle if its package is there at a version that it excludes.
 	unmet := func(subject string, f *opam.Formula) {
 		for _, need := range f.Conjuncts() {
 			for atom := range need.Atoms() {
@@ -157,8 +158,8 @@ func (g *Graph) obstacles(latest *opam.Package) (reasons []string) {
 			}
 		}
 	}
-	for _, wish := range g.wishes {
-		unmet(wish.Origin, wish.Formula)
+	for _, requirement := range g.requirements {
+		unmet(requirement.Origin, requirement.Formula)
 	}
 	if len(reasons) > 0 {
 		return reasons
@@ -168,7 +169,8 @@ func (g *Graph) obstacles(latest *opam.Package) (reasons []string) {
 			check(g.packages[name])
 		}
 	}
-	if check(lock.Package{Package: latest}); len(reasons) == 0 {
+	check(lock.Package{Package: latest})
+	if len(reasons) == 0 {
 		return []string{"the packages that it would add, or another platform"}
 	}
 	return reasons

@@ -26,13 +26,13 @@ type Tree struct {
 func (g *Graph) Trees(names []string, inverted bool, depth int) ([]*Tree, error) {
 	trees := []*Tree{}
 	for _, name := range names {
-		if err := g.require(name); err != nil {
+		if err := g.checkName(name); err != nil {
 			return nil, err
 		}
 		trees = append(trees, &Tree{Name: name})
 	}
 	if len(names) == 0 {
-		trees = append(trees, g.tops(inverted)...)
+		trees = append(trees, g.defaultRoots(inverted)...)
 	}
 	// shown holds how many levels below each package have been shown.
 	edges, shown := g.index(inverted), map[string]int{}
@@ -62,22 +62,22 @@ func (g *Graph) Trees(names []string, inverted bool, depth int) ([]*Tree, error)
 	return trees, nil
 }
 
-func (g *Graph) tops(inverted bool) (tops []*Tree) {
+func (g *Graph) defaultRoots(inverted bool) (defaultRoots []*Tree) {
 	if inverted {
 		needs := g.index(false)
 		for _, n := range g.Nodes {
 			if len(needs[n.Name]) == 0 {
-				tops = append(tops, &Tree{Name: n.Name})
+				defaultRoots = append(defaultRoots, &Tree{Name: n.Name})
 			}
 		}
-		return tops
+		return defaultRoots
 	}
 	for _, root := range g.Roots {
-		if !slices.ContainsFunc(tops, func(t *Tree) bool { return t.Name == root.To }) {
-			tops = append(tops, &Tree{Name: root.To, Group: root.Group})
+		if !slices.ContainsFunc(defaultRoots, func(t *Tree) bool { return t.Name == root.To }) {
+			defaultRoots = append(defaultRoots, &Tree{Name: root.To, Group: root.Group})
 		}
 	}
-	return tops
+	return defaultRoots
 }
 
 // Draw returns trees as text.

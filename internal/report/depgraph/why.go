@@ -16,7 +16,7 @@ type Reasons struct {
 
 // Why returns the reasons for the named package, shortest first.
 func (g *Graph) Why(name string) (*Reasons, error) {
-	if err := g.require(name); err != nil {
+	if err := g.checkName(name); err != nil {
 		return nil, err
 	}
 	dependents, next := g.index(true), map[string]Edge{name: {}}

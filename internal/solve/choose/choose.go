@@ -1,7 +1,6 @@
 package choose
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -30,8 +29,10 @@ func (g Goal) engine() sat.Engine {
 	return g.Engine()
 }
 
-// wanted returns the names that it costs something to leave out.
-func (g Goal) wanted() []string { return append(slices.Sorted(maps.Keys(g.Previous)), g.Upgrade...) }
+// namesToKeep returns the names that it costs something to leave out.
+func (g Goal) namesToKeep() []string {
+	return append(slices.Sorted(maps.Keys(g.Previous)), g.Upgrade...)
+}
 
 // locked returns the previous versions of n, or "" if it had none.
 func (g Goal) locked(n *universe.Name) universe.Set {
@@ -45,14 +46,14 @@ func (g Goal) locked(n *universe.Name) universe.Set {
 // Platform is a universe, and what solving has found out about it.
 type Platform struct {
 	*universe.Universe
-	// released are the wanted names that nothing turned out to need.
-	released map[string]bool
+	// unneeded holds those of the goal's namesToKeep that turned out to have no dependents.
+	unneeded map[string]bool
 }
 
 // Impossible is the error for a platform that has no solution, with the evidence.
 type Impossible struct {
 	Universe *universe.Universe
-	// Names are those whose rules were enough to prove it, along with Cycles.
+	// The rules of Names, together with Cycles, are enough to prove it.
 	Names  []*universe.Name
 	Cycles []*universe.Cycle
 }
@@ -62,19 +63,19 @@ func (i *Impossible) Error() string { return "no solution for " + i.Universe.Pla
 // Best returns the best selection for each platform, chosen together. Several platforms
 // must each be known to have a solution; a single one that has none gives *Impossible.
 //
-// Dropping a locked package counts as a change, or a new release could turn the choice
-// between two alternatives. Those that the answer keeps for that reason alone are
-// released, and the rest is chosen again without them.
+// Dropping a locked package counts as a change. Otherwise a new release could flip the
+// choice between two alternatives. If the answer keeps a package only to avoid that cost,
+// the package is marked as unneeded and the problem is solved again.
 func Best(ctx context.Context, goal Goal, platforms ...*Platform) ([]universe.Selection, error) {
 	for {
 		p := newProblem(goal, platforms)
-		if err := p.verdict(p.optimise(ctx)); err != nil {
+		if err := p.outcome(p.optimise(ctx)); err != nil {
 			return nil, err
 		}
 		selections, again := make([]universe.Selection, len(platforms)), false
-		for i, s := range p.sides {
+		for i, s := range p.subproblems {
 			selections[i] = s.chosen
-			again = s.release(goal.wanted()) || again
+			again = s.markUnneeded(goal.namesToKeep()) || again
 		}
 		if !again {
 			return selections, nil
@@ -82,52 +83,63 @@ func Best(ctx context.Context, goal Goal, platforms ...*Platform) ([]universe.Se
 	}
 }
 
-func (s *side) release(wanted []string) (found bool) {
-	if len(wanted) == 0 {
+// markUnneeded marks the names that were chosen although nothing depends on them, and
+// reports whether it found a new one.
+func (s *subproblem) markUnneeded(namesToKeep []string) (found bool) {
+	if len(namesToKeep) == 0 {
 		return false
 	}
-	if s.released == nil {
-		s.released = map[string]bool{}
+	if s.unneeded == nil {
+		s.unneeded = map[string]bool{}
 	}
 	needed := s.Needed(s.chosen)
-	for _, name := range wanted {
+	for _, name := range namesToKeep {
 		_, chosen := s.chosen[name]
-		if _, used := needed[name]; chosen && !used && !s.released[name] {
-			s.released[name], found = true, true
+		if _, used := needed[name]; chosen && !used && !s.unneeded[name] {
+			s.unneeded[name], found = true, true
 		}
 	}
 	return found
 }
 
-// Any returns some solution, which leans towards new versions, or *Impossible.
+// Any returns some solution, usually with new versions, or *Impossible.
 func Any(ctx context.Context, u *universe.Universe) (universe.Selection, error) {
 	p := newProblem(Goal{}, []*Platform{{Universe: u}})
-	err := p.verdict(p.solve(ctx))
-	return p.sides[0].chosen, err
+	err := p.outcome(p.solve(ctx))
+	return p.subproblems[0].chosen, err
 }
 
 // Possible returns the versions of a name that are part of some solution.
 func Possible(ctx context.Context, u *universe.Universe, name string) (universe.Set, error) {
 	p := newProblem(Goal{}, []*Platform{{Universe: u}})
-	n := p.node(p.sides[0], name)
+	n := p.node(p.subproblems[0], name)
 	possible := n.All.Not()
 	for {
 		found, err := p.solve(ctx, p.among(n, possible.Not()))
+		if err != nil {
+			return possible, err
+		}
 		if !found {
-			return possible, cmp.Or(err, u.Err())
+			return possible, u.Err()
 		}
 		possible = possible.Or(n.Only(n.order[n.rung]))
 	}
 }
 
-func (p *problem) verdict(found bool, err error) error {
-	for _, s := range p.sides {
-		err = cmp.Or(err, s.Err())
-	}
-	if found || err != nil {
+// outcome turns the result of a search into an error: *Impossible if it found nothing.
+func (p *problem) outcome(found bool, err error) error {
+	if err != nil {
 		return err
 	}
-	s := p.sides[0]
+	for _, s := range p.subproblems {
+		if err := s.Err(); err != nil {
+			return err
+		}
+	}
+	if found {
+		return nil
+	}
+	s := p.subproblems[0]
 	evidence := &Impossible{Universe: s.Universe, Cycles: s.cycles}
 	for _, n := range p.nodes {
 		evidence.Names = append(evidence.Names, n.Name)

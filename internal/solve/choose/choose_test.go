@@ -8,6 +8,7 @@ import (
 	"github.com/opamx/opamx/internal/host/platform"
 	"github.com/opamx/opamx/internal/solve/sat"
 	"github.com/opamx/opamx/internal/solve/universe"
+	"github.com/opamx/opamx/internal/testutil/gophersat"
 	"github.com/opamx/opamx/internal/testutil/toyindex"
 	"github.com/opamx/opamx/opam"
 )
@@ -25,12 +26,12 @@ func best(tb testing.TB, index universe.Index, request string, variables opam.Va
 }
 
 // These universes are too large to try everything.
-func TestAnswerOwesNothingToTheEngine(t *testing.T) {
+func TestAnswerDoesNotDependOnTheEngine(t *testing.T) {
 	variables, solved := opam.Variables{"os": opam.String("linux")}, 0
 	for seed := range 120 {
 		d := toyindex.NewDice(seed, 20, 6)
 		index, request := toyindex.Parse(t, d.Universe()), `"a" "b" "c" "d" "e"`+d.Requirement()
-		own, reference := best(t, index, request, variables, sat.New), best(t, index, request, variables, sat.NewGophersat)
+		own, reference := best(t, index, request, variables, sat.New), best(t, index, request, variables, gophersat.New)
 		if !maps.Equal(own, reference) {
 			t.Fatalf("seed %d: %v, but with gophersat %v", seed, own, reference)
 		}
@@ -43,7 +44,7 @@ func TestAnswerOwesNothingToTheEngine(t *testing.T) {
 	}
 }
 
-// BenchmarkEngines is the measurement by which the default engine was chosen.
+// BenchmarkEngines compares the two engines on real requests.
 func BenchmarkEngines(b *testing.B) {
 	index := toyindex.Snapshot(b)
 	variables := platform.Platform{OS: "linux", Arch: "x86_64"}.Variables()
@@ -52,7 +53,7 @@ func BenchmarkEngines(b *testing.B) {
 		{"dream", `"ocaml-base-compiler" {= "5.3.0"} "dream"`},
 		{"bonsai", `"ocaml-base-compiler" {= "5.2.1"} "bonsai" "ppx_jane"`},
 	} {
-		for name, engine := range map[string]func() sat.Engine{"own": sat.New, "gophersat": sat.NewGophersat} {
+		for name, engine := range map[string]func() sat.Engine{"own": sat.New, "gophersat": gophersat.New} {
 			b.Run(request.name+"/"+name, func(b *testing.B) {
 				for b.Loop() {
 					best(b, index, request.formula, variables, engine)

@@ -12,8 +12,8 @@ import (
 type criterion int
 
 const (
-	// The first four count only in an upgrade. They let the named packages push locked
-	// ones aside, though not at the price of a new split or a newly avoided version.
+	// The first four count only in an upgrade. They let the named packages move locked
+	// ones, unless that takes a new split or a newly avoided version.
 	newSplits criterion = iota
 	newAvoided
 	upgradesDropped
@@ -28,53 +28,53 @@ const (
 	criteria
 )
 
-// cost is literals that cost one each. Once the first is false the others can be.
+// cost is a list of literals that each cost one if true. If the first is false, all can be.
 type cost struct {
 	lits []sat.Lit
 	node *node // whose cost it is, if it is one name's
 }
 
-// charge adds to a criterion. What comes after its optimum was proved must cost nothing.
-func (p *problem) charge(c criterion, n *node, lits ...sat.Lit) {
+// addCost adds a cost to a criterion. If that is already solved, the cost is forced to zero.
+func (p *problem) addCost(c criterion, n *node, lits ...sat.Lit) {
 	switch {
 	case len(lits) == 0 || lits[0] == sat.False:
-	case c < p.settled:
+	case c < p.solved:
 		p.engine.Add(lits[0].Not())
 	default:
 		p.costs[c] = append(p.costs[c], &cost{lits, n})
 	}
 }
 
-// price charges for a new node under every criterion but the splits.
-func (p *problem) price(n *node) {
+// addNodeCosts adds a new node's costs under every criterion but the splits.
+func (p *problem) addNodeCosts(n *node) {
 	if len(n.order) == 0 {
 		return
 	}
 	name, lag := n.Name.Name, n.ladder[1:]
-	held := !n.side.released[name]
+	keep := !n.subproblem.unneeded[name]
 	locked := p.goal.locked(n.Name)
-	if locked != "" && held {
-		p.charge(changes, n, p.among(n, locked).Not())
+	if locked != "" && keep {
+		p.addCost(changes, n, p.among(n, locked).Not())
 	} else if locked != "" {
-		p.charge(changes, n, p.among(n, locked.Not()))
+		p.addCost(changes, n, p.among(n, locked.Not()))
 	}
 	if n.avoided > 0 {
 		lit := n.ladder.Among(p.engine, func(rung int) bool { return rung < n.avoided })
-		p.charge(avoided, n, lit)
+		p.addCost(avoided, n, lit)
 		if len(p.goal.Upgrade) > 0 && (locked == "" || !slices.ContainsFunc(n.order[:n.avoided], locked.Has)) {
-			p.charge(newAvoided, n, lit)
+			p.addCost(newAvoided, n, lit)
 		}
 	}
-	if held && slices.Contains(p.goal.Upgrade, name) {
-		p.charge(upgradesDropped, n, n.present().Not())
-		p.charge(upgradeLag, n, lag...)
+	if keep && slices.Contains(p.goal.Upgrade, name) {
+		p.addCost(upgradesDropped, n, n.present().Not())
+		p.addCost(upgradeLag, n, lag...)
 	}
 	if p.goal.Direct[name] {
-		p.charge(directLag, n, lag...)
+		p.addCost(directLag, n, lag...)
 	} else {
-		p.charge(indirectLag, n, lag...)
+		p.addCost(indirectLag, n, lag...)
 	}
-	p.charge(packages, n, n.present())
+	p.addCost(packages, n, n.present())
 }
 
 // Splits returns the names whose version differs between selections, sorted.
@@ -92,32 +92,32 @@ func Splits(selections []universe.Selection) []string {
 	return slices.Sorted(maps.Keys(split))
 }
 
-// tieSplits charges for the names that differ between platforms and so far did so freely.
-func (p *problem) tieSplits(selections []universe.Selection) (found bool) {
+// addSplitCosts adds a cost for each name that differs between platforms and has none yet.
+func (p *problem) addSplitCosts(selections []universe.Selection) (found bool) {
 	for _, name := range Splits(selections) {
-		if p.tied[name] {
+		if p.splitCosted[name] {
 			continue
 		}
-		p.tied[name], found = true, true
+		p.splitCosted[name], found = true, true
 		split := p.engine.Var()
-		for _, a := range p.sides {
-			for _, b := range p.sides {
+		for _, a := range p.subproblems {
+			for _, b := range p.subproblems {
 				if a != b {
-					p.follow(p.node(a, name), p.node(b, name), split)
+					p.requireAtLeastLag(p.node(a, name), p.node(b, name), split)
 				}
 			}
 		}
-		p.charge(splits, nil, split)
+		p.addCost(splits, nil, split)
 		if len(p.goal.Upgrade) > 0 && len(p.goal.Previous[name]) < 2 {
-			p.charge(newSplits, nil, split)
+			p.addCost(newSplits, nil, split)
 		}
 	}
 	return found
 }
 
-// follow keeps b, if chosen, at least as far down as a, unless they may split. Two
-// ladders of one name differ only in the versions that they leave out.
-func (p *problem) follow(a, b *node, split sat.Lit) {
+// requireAtLeastLag requires b, if chosen, to be at a's version or one with more lag, unless split
+// holds. Two ladders of one name differ only in the versions that they leave out.
+func (p *problem) requireAtLeastLag(a, b *node, split sat.Lit) {
 	oldestFirst := p.goal.Lowest && p.goal.Direct[a.Name.Name]
 	at := 0
 	for rung, version := range a.order {
@@ -134,13 +134,13 @@ func (p *problem) follow(a, b *node, split sat.Lit) {
 	}
 }
 
-// counts reports whether anything could ever be charged under c.
-func (p *problem) counts(c criterion) bool {
+// applies reports whether anything can have a cost under c.
+func (p *problem) applies(c criterion) bool {
 	switch {
 	case c < changes:
 		return len(p.goal.Upgrade) > 0
 	case c == changes:
 		return len(p.goal.Previous) > 0
 	}
-	return c != splits || len(p.sides) > 1
+	return c != splits || len(p.subproblems) > 1
 }

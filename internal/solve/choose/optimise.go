@@ -7,27 +7,27 @@ import (
 	"github.com/opamx/opamx/internal/solve/sat"
 )
 
-// optimise leaves the best solution in the sides, or reports that there is none.
+// optimise leaves the best solution in the subproblems, or reports that there is none.
 func (p *problem) optimise(ctx context.Context) (bool, error) {
-	for ; p.settled < criteria; p.settled++ {
-		if !p.counts(p.settled) {
+	for ; p.solved < criteria; p.solved++ {
+		if !p.applies(p.solved) {
 			continue
 		}
-		if found, err := p.minimise(ctx, p.settled); !found {
+		if found, err := p.minimise(ctx, p.solved); !found {
 			return false, err
 		}
 	}
 	return true, p.breakTies(ctx)
 }
 
-// minimise proves the optimum of one criterion from below, and fixes it for good.
+// minimise proves the optimum of one criterion from below, and fixes it.
 //
 // It assumes that nothing costs anything. Each core of assumptions that cannot hold
 // raises the lower bound by one: its members move on to their next literal, and a new
-// cost counts how many of them, beyond the one paid for, do fail (the OLL algorithm).
+// cost counts how many of them, beyond the one already counted, fail (the OLL algorithm).
 // The first solution is therefore optimal.
 func (p *problem) minimise(ctx context.Context, c criterion) (bool, error) {
-	var uncounted [][]sat.Lit // put off for as long as cores are found without them
+	var uncounted [][]sat.Lit // cores whose counters are delayed while other cores are still found
 	for {
 		assumptions := p.assumptions(c)
 		cores, err := p.cores(ctx, assumptions)
@@ -38,7 +38,7 @@ func (p *problem) minimise(ctx context.Context, c criterion) (bool, error) {
 			uncounted = append(uncounted, p.relax(c, cores)...)
 		case len(uncounted) > 0:
 			for _, core := range uncounted {
-				p.charge(c, nil, sat.Count(p.engine, core)[1:]...)
+				p.addCost(c, nil, sat.Count(p.engine, core)[1:]...)
 			}
 			uncounted = nil
 		case p.accept():
@@ -48,7 +48,7 @@ func (p *problem) minimise(ctx context.Context, c criterion) (bool, error) {
 	}
 }
 
-// assumptions returns the negation of each cost's first literal that is still open.
+// assumptions returns the negation of each cost's first literal that is not yet fixed.
 func (p *problem) assumptions(c criterion) []sat.Lit {
 	assumptions := make([]sat.Lit, 0, len(p.costs[c]))
 	p.costs[c] = slices.DeleteFunc(p.costs[c], func(k *cost) bool {
@@ -64,8 +64,8 @@ func (p *problem) assumptions(c criterion) []sat.Lit {
 	return assumptions
 }
 
-// cores gives up the last assumption of each core until there is a model or a core is
-// empty. The engine so keeps what it drew from the earlier ones, and one sweep finds many.
+// cores drops the last assumption of each core until there is a model or a core is empty.
+// The engine keeps what it derived from the earlier assumptions, so one pass finds many cores.
 func (p *problem) cores(ctx context.Context, assumptions []sat.Lit) (cores [][]sat.Lit, err error) {
 	place, rest := places(assumptions), slices.Clone(assumptions)
 	for {
@@ -73,7 +73,8 @@ func (p *problem) cores(ctx context.Context, assumptions []sat.Lit) (cores [][]s
 			return cores, err
 		}
 		core := p.engine.Core()
-		if cores = append(cores, core); len(core) == 0 {
+		cores = append(cores, core)
+		if len(core) == 0 {
 			return cores, nil
 		}
 		at := slices.Index(rest, place.last(core))
@@ -81,21 +82,22 @@ func (p *problem) cores(ctx context.Context, assumptions []sat.Lit) (cores [][]s
 	}
 }
 
-// relax moves on the costs of disjoint cores, smallest first, and returns for each the
-// literals of which one must hold. A core that better rules might shrink is left for later.
+// relax takes disjoint cores, smallest first, and advances each of their costs to its next
+// literal. It returns, for each core, the literals of which one must hold. It skips a core
+// that may shrink once its nodes' common dependencies are encoded.
 func (p *problem) relax(c criterion, cores [][]sat.Lit) (relaxed [][]sat.Lit) {
-	unpaid := make(map[sat.Lit]*cost, len(p.costs[c]))
+	costOf := make(map[sat.Lit]*cost, len(p.costs[c]))
 	for _, k := range p.costs[c] {
-		unpaid[k.lits[0].Not()] = k
+		costOf[k.lits[0].Not()] = k
 	}
 	slices.SortStableFunc(cores, func(a, b []sat.Lit) int { return len(a) - len(b) })
 	stale := map[*node]bool{}
 	for _, core := range cores {
 		usable := true
 		for _, lit := range core {
-			k := unpaid[lit]
-			if k != nil && k.node != nil && len(core) > 2 && !k.node.hoisted {
-				p.hoist(k.node)
+			k := costOf[lit]
+			if k != nil && k.node != nil && len(core) > 2 && !k.node.commonRequired {
+				p.requireCommonDepends(k.node)
 				stale[k.node] = true
 			}
 			usable = usable && k != nil && !stale[k.node]
@@ -104,8 +106,8 @@ func (p *problem) relax(c criterion, cores [][]sat.Lit) (relaxed [][]sat.Lit) {
 			continue
 		}
 		for i, lit := range core {
-			unpaid[lit].lits = unpaid[lit].lits[1:]
-			delete(unpaid, lit)
+			costOf[lit].lits = costOf[lit].lits[1:]
+			delete(costOf, lit)
 			core[i] = lit.Not()
 		}
 		p.engine.Add(core...)

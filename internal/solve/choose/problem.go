@@ -2,9 +2,9 @@
 //
 // It never encodes the whole repository. A name gets its variables when a rule first
 // mentions it, and a version gets its rules when it looks like being chosen; until then
-// it asks for nothing. So the problem is always a relaxation: what it rules out is
-// truly impossible, and a model counts once all its versions have their rules, it has
-// a build order, and every name that differs between platforms is charged for.
+// it has no dependencies. So the problem is always a relaxation: what it rules out is
+// truly impossible. A model is accepted once all its versions have their rules, it has
+// a build order, and every name that differs between platforms has been given a cost.
 package choose
 
 import (
@@ -17,27 +17,27 @@ import (
 
 // problem is the clauses so far for one or several platforms.
 type problem struct {
-	engine sat.Engine
-	goal   Goal
-	sides  []*side
-	nodes  []*node // of all sides, in order of creation
+	engine      sat.Engine
+	goal        Goal
+	subproblems []*subproblem
+	nodes       []*node // of all subproblems, in order of creation
 
-	costs   [criteria][]*cost
-	settled criterion       // the criteria before it are at their optimum for good
-	tied    map[string]bool // names that are charged for if they differ between platforms
+	costs       [criteria][]*cost
+	solved      criterion       // the criteria before it are fixed at their optimum
+	splitCosted map[string]bool // names that have a cost for differing between platforms
 
 	guesses []guess
 }
 
-// side is one platform's part of a problem.
-type side struct {
+// subproblem is one platform's part of a problem.
+type subproblem struct {
 	*Platform
-	index   int
-	nodes   map[string]*node
-	waiting map[string][]conflict // conflicts with names that have no node yet
-	classes map[string][]classMember
-	cycles  []*universe.Cycle
-	chosen  universe.Selection // in the last model that counted
+	index            int
+	nodes            map[string]*node
+	pendingConflicts map[string][]conflict // conflicts with names that have no node yet
+	classes          map[string][]classMember
+	cycles           []*universe.Cycle
+	chosen           universe.Selection // in the last accepted model
 }
 
 type conflict struct {
@@ -50,44 +50,45 @@ type classMember struct {
 	lit  sat.Lit
 }
 
-// node is one name on one platform. Its rungs are the available versions by lag.
+// node is one name on one platform. The rungs of its ladder are the available versions,
+// in order of lag.
 type node struct {
 	*universe.Name
-	side    *side
-	order   []int // the version on each rung
-	avoided int   // how many of the first rungs are avoided versions
-	ladder  sat.Ladder
-	among   map[universe.Set]sat.Lit
-	states  []state // by rung
-	hoisted bool    // what all its versions need is stated for the name
-	stride  int     // how many rungs to encode when a model next lands on a bare one
-	rung    int     // in the last model that counted, or -1
+	subproblem     *subproblem
+	order          []int // the version on each rung
+	avoided        int   // how many of the first rungs are avoided versions
+	ladder         sat.Ladder
+	among          map[universe.Set]sat.Lit
+	states         []state // by rung
+	commonRequired bool    // whether requireCommonDepends has run
+	batchSize      int     // how many rungs to encode when a model next picks an unencoded one
+	rung           int     // in the last accepted model, or -1
 }
 
 type state uint8
 
 const (
-	bare state = iota
+	unencoded state = iota
 	encoded
 	impossible
 )
 
-// guess is a dependency whose best version is worth encoding before any model asks.
+// guess is a dependency whose best version is worth encoding before a model picks it.
 type guess struct {
 	node *node
 	set  universe.Set
 }
 
 func newProblem(goal Goal, platforms []*Platform) *problem {
-	p := &problem{engine: goal.engine(), goal: goal, tied: map[string]bool{}}
+	p := &problem{engine: goal.engine(), goal: goal, splitCosted: map[string]bool{}}
 	for i, platform := range platforms {
-		s := &side{Platform: platform, index: i, nodes: map[string]*node{}, waiting: map[string][]conflict{}, classes: map[string][]classMember{}}
-		p.sides = append(p.sides, s)
+		s := &subproblem{Platform: platform, index: i, nodes: map[string]*node{}, pendingConflicts: map[string][]conflict{}, classes: map[string][]classMember{}}
+		p.subproblems = append(p.subproblems, s)
 		for _, d := range s.Limits {
 			n := p.node(s, d.Formula.Name)
 			p.engine.Add(p.among(n, s.Allowed(n.Name).Not()).Not())
 		}
-		// The compiler is settled first, as it rules out the most.
+		// The compiler is encoded first, as it rules out the most.
 		for _, compiler := range []bool{true, false} {
 			for _, d := range s.Requirements {
 				if d.Compiler == compiler {
@@ -96,8 +97,8 @@ func newProblem(goal Goal, platforms []*Platform) *problem {
 			}
 			p.followGuesses()
 		}
-		for _, name := range goal.wanted() {
-			if !s.released[name] {
+		for _, name := range goal.namesToKeep() {
+			if !s.unneeded[name] {
 				p.node(s, name)
 			}
 		}
@@ -105,21 +106,21 @@ func newProblem(goal Goal, platforms []*Platform) *problem {
 	return p
 }
 
-func (p *problem) node(s *side, name string) *node {
+func (p *problem) node(s *subproblem, name string) *node {
 	if n := s.nodes[name]; n != nil {
 		return n
 	}
-	n := &node{Name: s.Name(name), side: s, stride: 1, rung: -1}
+	n := &node{Name: s.Name(name), subproblem: s, batchSize: 1, rung: -1}
 	n.order, n.avoided = n.ByLag(p.goal.Lowest && p.goal.Direct[name])
 	n.ladder, n.states = sat.NewLadder(p.engine, len(n.order)), make([]state, len(n.order))
 	s.nodes[name], p.nodes = n, append(p.nodes, n)
 	for _, worse := range n.ladder[min(n.avoided+1, len(n.ladder)):] {
 		p.engine.Prefer(worse.Not())
 	}
-	for _, c := range s.waiting[name] {
+	for _, c := range s.pendingConflicts[name] {
 		p.exclude(n, c)
 	}
-	p.price(n)
+	p.addNodeCosts(n)
 	return n
 }
 
@@ -146,7 +147,7 @@ func (p *problem) exclude(n *node, c conflict) {
 }
 
 // literal returns a literal that implies a reduced formula.
-func (p *problem) literal(s *side, f *opam.Formula) sat.Lit {
+func (p *problem) literal(s *subproblem, f *opam.Formula) sat.Lit {
 	if f.Op == opam.FormulaAtom {
 		n := p.node(s, f.Name)
 		return p.among(n, n.Matching(f.Constraint))
@@ -157,7 +158,7 @@ func (p *problem) literal(s *side, f *opam.Formula) sat.Lit {
 }
 
 // require makes when imply a reduced formula.
-func (p *problem) require(s *side, when sat.Lit, f *opam.Formula) {
+func (p *problem) require(s *subproblem, when sat.Lit, f *opam.Formula) {
 	switch f.Op {
 	case opam.FormulaAtom:
 		n := p.node(s, f.Name)
@@ -178,9 +179,9 @@ func (p *problem) require(s *side, when sat.Lit, f *opam.Formula) {
 }
 
 // encode gives the version on a rung its rules. One that is already known to be
-// impossible is only struck out, so that its dependencies are never read.
+// impossible is only forbidden, so that its dependencies are never read.
 func (p *problem) encode(n *node, rung int) {
-	s, rules := n.side, n.Rules(n.order[rung])
+	s, rules := n.subproblem, n.Rules(n.order[rung])
 	mayHold := func(atom *opam.Formula) bool {
 		return s.nodes[atom.Name] == nil || !p.engine.Fixed(p.literal(s, atom).Not())
 	}
@@ -198,18 +199,19 @@ func (p *problem) encode(n *node, rung int) {
 		if other := s.nodes[atom.Name]; other != nil {
 			p.exclude(other, conflict{version, atom.Constraint})
 		} else {
-			s.waiting[atom.Name] = append(s.waiting[atom.Name], conflict{version, atom.Constraint})
+			s.pendingConflicts[atom.Name] = append(s.pendingConflicts[atom.Name], conflict{version, atom.Constraint})
 		}
 	}
 	for _, class := range n.Versions[n.order[rung]].ConflictClass {
-		p.engine.Add(version.Not(), p.member(n, class))
+		p.engine.Add(version.Not(), p.classLiteral(n, class))
 	}
 }
 
-// hoist states for n as a whole the names that all its versions need. Otherwise a bare
-// version looks like a way to avoid them, and n turns up in cores that are about them.
-func (p *problem) hoist(n *node) {
-	n.hoisted = true
+// requireCommonDepends makes n as a whole require the names that all its versions need.
+// Otherwise an unencoded version looks like a way to avoid them, and n appears in cores
+// that are really about them.
+func (p *problem) requireCommonDepends(n *node) {
+	n.commonRequired = true
 	var common []string
 	for rung, i := range n.order {
 		var needs []string
@@ -221,13 +223,13 @@ func (p *problem) hoist(n *node) {
 		common = needs
 	}
 	for _, name := range common {
-		p.engine.Add(n.present().Not(), p.node(n.side, name).present())
+		p.engine.Add(n.present().Not(), p.node(n.subproblem, name).present())
 	}
 }
 
-// member returns the literal by which n claims a conflict class.
-func (p *problem) member(n *node, class string) sat.Lit {
-	members := n.side.classes[class]
+// classLiteral returns the literal that holds if n's chosen version is in a conflict class.
+func (p *problem) classLiteral(n *node, class string) sat.Lit {
+	members := n.subproblem.classes[class]
 	if at := slices.IndexFunc(members, func(m classMember) bool { return m.node == n }); at >= 0 {
 		return members[at].lit
 	}
@@ -235,6 +237,6 @@ func (p *problem) member(n *node, class string) sat.Lit {
 	for _, m := range members {
 		p.engine.Add(lit.Not(), m.lit.Not())
 	}
-	n.side.classes[class] = append(members, classMember{n, lit})
+	n.subproblem.classes[class] = append(members, classMember{n, lit})
 	return lit
 }

@@ -31,7 +31,7 @@ func (p *problem) encodeBest(n *node, set universe.Set) (found bool) {
 		if !set.Has(n.order[rung]) || p.excluded(n, rung) {
 			continue
 		}
-		if n.states[rung] == bare {
+		if n.states[rung] == unencoded {
 			p.encode(n, rung)
 		}
 		if n.states[rung] == encoded {
@@ -50,7 +50,7 @@ func (p *problem) solve(ctx context.Context, assumptions ...sat.Lit) (bool, erro
 	}
 }
 
-// accept records the engine's model if it is a solution. If not, it adds clauses that tell why.
+// accept records the engine's model if it is a solution. If not, it adds clauses that rule it out.
 func (p *problem) accept() bool {
 	rungs, complete := make([]int, len(p.nodes)), true
 	for i, n := range p.nodes {
@@ -59,29 +59,29 @@ func (p *problem) accept() bool {
 	}
 	if !complete {
 		for i, rung := range rungs {
-			if rung >= 0 && p.nodes[i].states[rung] == bare {
+			if rung >= 0 && p.nodes[i].states[rung] == unencoded {
 				p.encodeFrom(p.nodes[i], rung)
 			}
 		}
 		p.followGuesses()
 		return false
 	}
-	selections := make([]universe.Selection, len(p.sides))
-	for i, s := range p.sides {
+	selections := make([]universe.Selection, len(p.subproblems))
+	for i, s := range p.subproblems {
 		selections[i] = make(universe.Selection, len(s.nodes))
 	}
 	for i, n := range p.nodes {
 		if rungs[i] >= 0 {
-			selections[n.side.index][n.Name.Name] = n.order[rungs[i]]
+			selections[n.subproblem.index][n.Name.Name] = n.order[rungs[i]]
 		}
 	}
-	if p.breakCycles(selections) || p.tieSplits(selections) {
+	if p.forbidCycles(selections) || p.addSplitCosts(selections) {
 		return false
 	}
 	for i, n := range p.nodes {
 		n.rung = rungs[i]
 	}
-	for i, s := range p.sides {
+	for i, s := range p.subproblems {
 		s.chosen = selections[i]
 	}
 	return true
@@ -91,17 +91,17 @@ func (p *problem) accept() bool {
 // whose versions fail one after the other costs few rounds.
 func (p *problem) encodeFrom(n *node, first int) {
 	p.encode(n, first)
-	for rung, left := first+1, n.stride-1; rung < len(n.order) && left > 0; rung++ {
-		if n.states[rung] == bare && !p.excluded(n, rung) {
+	for rung, left := first+1, n.batchSize-1; rung < len(n.order) && left > 0; rung++ {
+		if n.states[rung] == unencoded && !p.excluded(n, rung) {
 			p.encode(n, rung)
 			left--
 		}
 	}
-	n.stride = min(2*n.stride, len(n.order))
+	n.batchSize = min(2*n.batchSize, len(n.order))
 }
 
-func (p *problem) breakCycles(selections []universe.Selection) (found bool) {
-	for i, s := range p.sides {
+func (p *problem) forbidCycles(selections []universe.Selection) (found bool) {
+	for i, s := range p.subproblems {
 		if maps.Equal(selections[i], s.chosen) {
 			continue
 		}

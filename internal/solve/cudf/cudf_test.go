@@ -8,7 +8,6 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/testutil/testenv"
 	"github.com/opamx/opamx/internal/testutil/toyindex"
 	"github.com/opamx/opamx/opam"
@@ -46,9 +45,9 @@ func ids(s *resolver.Solution, r resolver.Request) string {
 	return strings.Join(all, " ")
 }
 
-func aspcud(t *testing.T, criteria string) config.Solver {
+func aspcud(t *testing.T, criteria string) Solver {
 	t.Helper()
-	return config.Solver{Command: []string{testenv.Program(t, "aspcud"), "%{input}%", "%{output}%", "%{criteria}%"}, Criteria: criteria}
+	return Solver{Command: []string{testenv.Program(t, "aspcud"), "%{input}%", "%{output}%", "%{criteria}%"}, Criteria: criteria}
 }
 
 func TestWrite(t *testing.T) {
@@ -151,13 +150,13 @@ func TestWrongAnswersAreRefused(t *testing.T) {
 	} {
 		r := request(t, `"my_app" | "loop"`, "linux")
 		r.Constraints = []resolver.Requirement{{Formula: toyindex.Formula(t, `"lib" {< "4"}`)}}
-		solver := config.Solver{Command: []string{"sh", "-c", `printf '%%s' "$1" >"$0"`, "%{output}%", "%{criteria}%"}, Criteria: answer + "\n"}
+		solver := Solver{Command: []string{"sh", "-c", `printf '%%s' "$1" >"$0"`, "%{output}%", "%{criteria}%"}, Criteria: answer + "\n"}
 		if _, err := Solve(t.Context(), solver, toyindex.Parse(t, packages), r); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}
 	for _, command := range []string{"true", "false"} {
-		_, err := Solve(t.Context(), config.Solver{Command: []string{command}}, toyindex.Index{}, request(t, "", "linux"))
+		_, err := Solve(t.Context(), Solver{Command: []string{command}}, toyindex.Index{}, request(t, "", "linux"))
 		if err == nil || !strings.Contains(err.Error(), "`"+command+"` failed") {
 			t.Errorf("got %v", err)
 		}

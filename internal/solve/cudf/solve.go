@@ -13,40 +13,49 @@ import (
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/base/textfile"
-	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/host/program"
 	"github.com/opamx/opamx/internal/solve/universe"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/resolver"
 )
 
+// Solver is an external CUDF solver.
+type Solver struct {
+	// Command interpolates %{input}%, %{output}% and %{criteria}%.
+	Command []string
+	// Criteria are in the solver's own syntax. Empty means DefaultCriteria.
+	Criteria string
+	// SettingsFile is where the user chose the solver, for hints.
+	SettingsFile string
+}
+
 // Solve has an external solver answer the request, and checks its answer. If it finds
 // none, the resolver checks that too, and explains it as a *resolver.Conflict.
-func Solve(ctx context.Context, solver config.Solver, index resolver.Index, request resolver.Request) (*resolver.Solution, error) {
+func Solve(ctx context.Context, solver Solver, index resolver.Index, request resolver.Request) (*resolver.Solution, error) {
 	d := newDocument(index, request)
-	answer, err := d.ask(ctx, solver)
+	answer, err := d.runSolver(ctx, solver)
 	if err != nil {
-		return nil, blame(solver, "failed", err)
+		return nil, solverError(solver, "failed", err)
 	}
 	if strings.HasPrefix(strings.TrimSpace(answer), "FAIL") {
 		if _, err := resolver.Resolve(ctx, index, request); err != nil {
 			return nil, err
 		}
-		return nil, blame(solver, "gave a wrong answer", errors.New("it found no solution, but there is one"))
+		return nil, solverError(solver, "gave a wrong answer", errors.New("it found no solution, but there is one"))
 	}
 	solution, err := d.read(answer)
 	if err != nil {
-		return nil, blame(solver, "gave a wrong answer", err)
+		return nil, solverError(solver, "gave a wrong answer", err)
 	}
 	return solution, nil
 }
 
-func blame(solver config.Solver, what string, err error) error {
+func solverError(solver Solver, what string, err error) error {
 	return fault.New(fault.CodeOf(err), "the solver `%s` %s\n  %w", solver.Command[0], what, err).
-		WithHint("mend [solver] in %s, or remove it to use the built-in solver", config.Path())
+		WithHint("mend [solver] in %s, or remove it to use the built-in solver", solver.SettingsFile)
 }
 
-func (d *document) ask(ctx context.Context, solver config.Solver) (string, error) {
+func (d *document) runSolver(ctx context.Context, solver Solver) (string, error) {
 	dir, err := os.MkdirTemp("", "opamx-cudf")
 	if err != nil {
 		return "", err
@@ -57,7 +66,11 @@ func (d *document) ask(ctx context.Context, solver config.Solver) (string, error
 	if err != nil {
 		return "", err
 	}
-	if err := cmp.Or(d.write(file), file.Close()); err != nil {
+	defer file.Close()
+	if err := d.write(file); err != nil {
+		return "", err
+	}
+	if err := file.Close(); err != nil {
 		return "", err
 	}
 	err = program.Expand(ctx, solver.Command, opam.Variables{

@@ -8,7 +8,6 @@ package cudf
 
 import (
 	"bufio"
-	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -33,7 +32,7 @@ func Write(w io.Writer, index resolver.Index, request resolver.Request) error {
 	return newDocument(index, request).write(w)
 }
 
-// document is a request on its way to CUDF.
+// document is the state of writing one request as CUDF.
 type document struct {
 	request   resolver.Request
 	universes []*universe.Universe
@@ -85,11 +84,12 @@ func (d *document) write(w io.Writer) error {
 	}
 	fmt.Fprint(d.out, "\nrequest: opamx\n")
 	d.field("install", install...)
-	err := d.out.Flush()
 	for _, u := range d.universes {
-		err = cmp.Or(u.Err(), err)
+		if err := u.Err(); err != nil {
+			return err
+		}
 	}
-	return err
+	return d.out.Flush()
 }
 
 func (d *document) stanza(name string, version int) {
@@ -222,7 +222,7 @@ func (d *document) writeName(at place) {
 	}
 }
 
-// writeTies writes the helpers by which the platforms share a version, or pay for not doing so.
+// writeTies writes the helpers by which the platforms share a version, or else count as a split.
 func (d *document) writeTies(n *universe.Name) {
 	if len(d.universes) == 1 {
 		return

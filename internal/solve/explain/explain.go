@@ -6,7 +6,6 @@
 package explain
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
@@ -30,8 +29,8 @@ type Reason struct {
 	Depth   int
 }
 
-// Explain finds the reasons. With several, the request had other platforms too.
-func Explain(ctx context.Context, evidence *choose.Impossible, several bool) (*Explanation, error) {
+// Explain finds the reasons. severalPlatforms tells whether the request had other platforms too.
+func Explain(ctx context.Context, evidence *choose.Impossible, severalPlatforms bool) (*Explanation, error) {
 	u := evidence.Universe
 	links, err := compilerFact(ctx, u)
 	if err != nil {
@@ -40,7 +39,7 @@ func Explain(ctx context.Context, evidence *choose.Impossible, several bool) (*E
 	links = append(links, userLinks(u)...)
 	facts := reduce(ctx, u, layers(evidence, links))
 	if slices.ContainsFunc(facts, func(f fact) bool { return f.kind == depends && f.subject.Name == ocaml }) {
-		possible, err := choose.Possible(ctx, u.Asking(nil, nil), ocaml)
+		possible, err := choose.Possible(ctx, u.WithDemands(nil, nil), ocaml)
 		if err != nil {
 			return nil, err
 		}
@@ -54,11 +53,14 @@ func Explain(ctx context.Context, evidence *choose.Impossible, several bool) (*E
 			facts = reduce(ctx, u, layers(evidence, append(links, none)))
 		}
 	}
-	if err := cmp.Or(ctx.Err(), u.Err()); err != nil {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	if err := u.Err(); err != nil {
 		return nil, err
 	}
 	e := &Explanation{facts: facts, u: u}
-	e.Summary, e.Reasons = e.summary(several), e.chains()
+	e.Summary, e.Reasons = e.summary(severalPlatforms), e.chains()
 	return e, nil
 }
 
@@ -71,7 +73,7 @@ func compilerFact(ctx context.Context, u *universe.Universe) ([]*link, error) {
 	if len(demands) == 0 {
 		return nil, nil
 	}
-	possible, err := choose.Possible(ctx, u.Asking(demands, nil), ocaml)
+	possible, err := choose.Possible(ctx, u.WithDemands(demands, nil), ocaml)
 	if err != nil || possible.Len() == 0 {
 		return nil, err
 	}

@@ -111,9 +111,9 @@ func TestReasonsAreTrueSufficientAndMinimal(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		told := Text(e.Summary, e.Reasons) + "\n" + e.Hint(t.Context())
-		if len(e.Reasons) != len(e.facts) || !e.facts[0].byUser() || strings.Count(told, "\n") > 12 {
-			t.Fatalf("seed %d: badly told:\n%s", seed, told)
+		listed := Text(e.Summary, e.Reasons) + "\n" + e.Hint(t.Context())
+		if len(e.Reasons) != len(e.facts) || !e.facts[0].byUser() || strings.Count(listed, "\n") > 12 {
+			t.Fatalf("seed %d: badly told:\n%s", seed, listed)
 		}
 		needed := make([]bool, len(e.facts))
 		for _, w := range worlds(u, index.Names()) {
@@ -128,14 +128,15 @@ func TestReasonsAreTrueSufficientAndMinimal(t *testing.T) {
 				}
 			}
 			if len(broken) == 0 {
-				t.Fatalf("seed %d: %v escapes\n%s\n%s", seed, w.chosen, told, text)
+				t.Fatalf("seed %d: %v escapes\n%s\n%s", seed, w.chosen, listed, text)
 			} else if len(broken) == 1 {
 				needed[broken[0]] = true
 			}
 		}
 		for i, f := range e.facts {
-			if seen[f.kind]++; !needed[i] {
-				t.Fatalf("seed %d: not needed: %s\n%s", seed, e.sentence(f, nil), told)
+			seen[f.kind]++
+			if !needed[i] {
+				t.Fatalf("seed %d: not needed: %s\n%s", seed, e.sentence(f, nil), listed)
 			}
 		}
 	}

@@ -22,9 +22,9 @@ func userLinks(u *universe.Universe) (links []*link) {
 	return links
 }
 
-// layers yields what is true of the names in the evidence, from the most welcome in an
-// explanation to the least: the given links, then each further step from them, and the
-// compiler's insides last. Within a layer, links that cover more versions come first.
+// layers yields the links about the names in the evidence, those most useful to a reader
+// first: the given links, then each further step of dependencies, and last the packages
+// that make up the compiler. Within a layer, links that cover more versions come first.
 func layers(evidence *choose.Impossible, given []*link) iter.Seq[[]*link] {
 	return func(yield func([]*link) bool) {
 		involved, reached := map[string]bool{}, map[string]bool{}
@@ -34,7 +34,7 @@ func layers(evidence *choose.Impossible, given []*link) iter.Seq[[]*link] {
 		shared := sharedLinks(evidence)
 		var next, compiler []*universe.Name
 		for layer := given; yield(layer); {
-			for _, name := range leadTo(layer) {
+			for _, name := range requiredNames(layer) {
 				if !involved[name] || reached[name] {
 					continue
 				}
@@ -59,8 +59,8 @@ func layers(evidence *choose.Impossible, given []*link) iter.Seq[[]*link] {
 	}
 }
 
-// leadTo returns the names that the links may require.
-func leadTo(links []*link) (names []string) {
+// requiredNames returns the names that the links may require.
+func requiredNames(links []*link) (names []string) {
 	for _, l := range links {
 		if f := l.facts[0]; f.kind == required || f.kind == depends {
 			for atom := range f.formula.Atoms() {
@@ -71,7 +71,7 @@ func leadTo(links []*link) (names []string) {
 	return names
 }
 
-// sharedLinks returns, by subject, the links that are no single package's rule.
+// sharedLinks returns, by subject, the links that involve several packages: conflict classes and cycles.
 func sharedLinks(evidence *choose.Impossible) map[*universe.Name][]*link {
 	facts := classFacts(evidence.Names)
 	for _, c := range evidence.Cycles {
@@ -113,7 +113,7 @@ func linksOf(u *universe.Universe, n *universe.Name, involved map[string]bool) [
 		rules := n.Rules(i)
 		for _, f := range rules.Depends {
 			if n.Name == ocaml {
-				f = availableFlavours(u, f)
+				f = availableCompilers(u, f)
 			}
 			if !universe.Holds(f, func(atom *opam.Formula) bool { return !involved[atom.Name] }) {
 				add(shape(f), fact{kind: depends, formula: f})
@@ -128,9 +128,9 @@ func linksOf(u *universe.Universe, n *universe.Name, involved map[string]bool) [
 	return links
 }
 
-// availableFlavours drops from a choice among compilers those that the platform lacks,
+// availableCompilers drops from a choice among compilers those that the platform lacks,
 // which every version of ocaml has several of, unless that leaves none.
-func availableFlavours(u *universe.Universe, f *opam.Formula) *opam.Formula {
+func availableCompilers(u *universe.Universe, f *opam.Formula) *opam.Formula {
 	if f.Op != opam.FormulaOr {
 		return f
 	}

@@ -16,23 +16,23 @@ import (
 // Hint says what to try. A version that it names has been found to resolve the conflict.
 func (e *Explanation) Hint(ctx context.Context) string {
 	if atom := e.unmatched(); atom != nil {
-		return e.spelling(atom)
+		return e.unmatchedHint(atom)
 	}
 	// A bound is easier to change than the compiler, and so is tried first.
 	for _, compiler := range []bool{false, true} {
 		for i, f := range e.facts {
 			if f.byUser() && (f.kind == compilerIs || f.demands[0].Compiler) == compiler {
-				if hint := e.loosen(ctx, i); hint != "" {
+				if hint := e.relaxedBoundHint(ctx, i); hint != "" {
 					return hint
 				}
 			}
 		}
 	}
-	return e.advice()
+	return e.generalHint()
 }
 
-// spelling helps with a name or a version that does not exist.
-func (e *Explanation) spelling(atom *opam.Formula) string {
+// unmatchedHint helps with a name or a version that does not exist.
+func (e *Explanation) unmatchedHint(atom *opam.Formula) string {
 	n := e.u.Name(atom.Name)
 	switch {
 	case n.Pinned:
@@ -95,9 +95,9 @@ func spelledAlike(n *universe.Name, set universe.Set, version string) bool {
 	return strings.HasPrefix(string(n.Versions[all[len(all)-1].Last].Version), "v") == strings.HasPrefix(version, "v")
 }
 
-// loosen solves the user's lines of the conflict with the bound of fact i lifted, and
+// relaxedBoundHint solves the user's lines of the conflict with the bound of fact i lifted, and
 // names the version that then does.
-func (e *Explanation) loosen(ctx context.Context, i int) string {
+func (e *Explanation) relaxedBoundHint(ctx context.Context, i int) string {
 	f := e.facts[i]
 	loose := f.demands[0]
 	name := loose.Formula.Name
@@ -118,7 +118,7 @@ func (e *Explanation) loosen(ctx context.Context, i int) string {
 			requirements = append(requirements, other.demands...)
 		}
 	}
-	u := e.u.Asking(requirements, limits)
+	u := e.u.WithDemands(requirements, limits)
 	chosen, err := choose.Best(ctx, choose.Goal{Direct: universe.Direct(u)}, &choose.Platform{Universe: u})
 	if err != nil {
 		return ""
@@ -137,8 +137,8 @@ func (e *Explanation) loosen(ctx context.Context, i int) string {
 	return fmt.Sprintf("relax the bound on `%s`%s; %s would do", name, where, works)
 }
 
-// advice is the hint when no single bound of the user's is to blame.
-func (e *Explanation) advice() string {
+// generalHint is the hint when no single bound of the user's is to blame.
+func (e *Explanation) generalHint() string {
 	has := func(test func(f fact) bool) bool { return slices.ContainsFunc(e.facts, test) }
 	switch {
 	case has(func(f fact) bool {
@@ -156,10 +156,10 @@ func (e *Explanation) advice() string {
 	}):
 		return "give the dependency a `when`, or take " + e.u.Platform + " out of `platforms`"
 	case has(func(f fact) bool {
-		return f.kind == depends && strings.Contains(e.obstacle(f.formula), " is pinned at ")
+		return f.kind == depends && strings.Contains(e.missingVersions(f.formula), " is pinned at ")
 	}):
 		return "change the pin, or lift the bound on it under [overrides];\n      a pin whose opam file has no version takes the `version` that you give it"
-	case has(func(f fact) bool { return f.kind == depends && e.obstacle(f.formula) != "" }):
+	case has(func(f fact) bool { return f.kind == depends && e.missingVersions(f.formula) != "" }):
 		return "add a repository that has what is missing, or pin it"
 	case has(func(f fact) bool { return f.kind == depends && f.formula.Constraint != nil || f.kind == conflicts }):
 		return "drop a dependency, or lift a bound that is too strict under [overrides]"

@@ -48,7 +48,8 @@ func (p *prover) literal(f *opam.Formula) sat.Lit {
 	lit := p.engine.Var()
 	clause := []sat.Lit{lit.Not()}
 	for _, arg := range f.Args {
-		if clause = append(clause, p.literal(arg)); f.Op == opam.FormulaAnd {
+		clause = append(clause, p.literal(arg))
+		if f.Op == opam.FormulaAnd {
 			p.engine.Add(clause...)
 			clause = clause[:1]
 		}
@@ -83,9 +84,9 @@ func (p *prover) state(facts ...fact) sat.Lit {
 	return on
 }
 
-// refutes reports whether the statements contradict each other. Once the context has
+// contradicts reports whether the statements contradict each other. Once the context has
 // ended nothing does, which makes every search here finish at once.
-func (p *prover) refutes(statements []sat.Lit) bool {
+func (p *prover) contradicts(statements []sat.Lit) bool {
 	found, err := p.engine.Solve(p.ctx, statements)
 	return !found && err == nil
 }
@@ -93,7 +94,7 @@ func (p *prover) refutes(statements []sat.Lit) bool {
 // minimal returns a contradiction among the statements from which none can be left
 // out, or nil. It gives up later statements rather than earlier ones.
 func (p *prover) minimal(statements []sat.Lit) []sat.Lit {
-	if !p.refutes(statements) {
+	if !p.contradicts(statements) {
 		return nil
 	}
 	var kept []sat.Lit
@@ -101,7 +102,7 @@ func (p *prover) minimal(statements []sat.Lit) []sat.Lit {
 	for i, s := range slices.Backward(statements) {
 		switch {
 		case !slices.Contains(core, s):
-		case p.refutes(slices.Concat(statements[:i], kept)):
+		case p.contradicts(slices.Concat(statements[:i], kept)):
 			core = p.engine.Core()
 		default:
 			kept = append(kept, s)

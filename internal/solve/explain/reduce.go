@@ -30,7 +30,8 @@ func reduce(ctx context.Context, u *universe.Universe, layers iter.Seq[[]*link])
 		if best != nil {
 			break // one layer more than was needed gives the search below some choice
 		}
-		if best = p.minimal(all); best != nil && len(best) <= shortEnough {
+		best = p.minimal(all)
+		if best != nil && len(best) <= shortEnough {
 			break
 		}
 	}
@@ -51,7 +52,7 @@ func reduce(ctx context.Context, u *universe.Universe, layers iter.Seq[[]*link])
 }
 
 // condense keeps of the links only the versions that the contradiction needs, and
-// then makes as few facts of them as leaves it standing.
+// then merges their facts as far as it remains a contradiction.
 func (p *prover) condense(links []*link) []fact {
 	var all []sat.Lit
 	factOf, linkOf := map[sat.Lit]fact{}, map[sat.Lit]*link{}
@@ -73,11 +74,11 @@ func (p *prover) condense(links []*link) []fact {
 		if j != i {
 			trial = slices.Delete(trial, j, j+1)
 		}
-		refuted := p.refutes(trial)
-		if refuted {
+		contradiction := p.contradicts(trial)
+		if contradiction {
 			kept = trial
 		}
-		return refuted
+		return contradiction
 	}
 	for i := 0; i < len(kept); i++ { //nolint:intrange // merging shortens kept
 		for j := i + 1; j < len(kept) && linkOf[kept[j]] == linkOf[kept[i]]; j++ {
@@ -165,7 +166,8 @@ func (p *prover) simplify(f fact, take func(fact) bool) {
 	for atom := range f.formula.Atoms() {
 		for _, bounds := range p.simpler(atom) {
 			weaker := f
-			if weaker.formula = rebound(f.formula, atom, bounds); take(weaker) {
+			weaker.formula = withBounds(f.formula, atom, bounds)
+			if take(weaker) {
 				f = weaker
 				break
 			}
@@ -189,8 +191,8 @@ func (p *prover) simpler(atom *opam.Formula) []*opam.Filter {
 	return []*opam.Filter{nil}
 }
 
-// rebound returns f with other bounds on one of its atoms.
-func rebound(f, atom *opam.Formula, bounds *opam.Filter) *opam.Formula {
+// withBounds returns f with other bounds on one of its atoms.
+func withBounds(f, atom *opam.Formula, bounds *opam.Filter) *opam.Formula {
 	return universe.Rewrite(f, func(a *opam.Formula) *opam.Formula {
 		if a == atom {
 			return opam.Atom(a.Name, bounds)

@@ -11,7 +11,7 @@ import (
 )
 
 // summary is the first line: what cannot be had.
-func (e *Explanation) summary(several bool) string {
+func (e *Explanation) summary(severalPlatforms bool) string {
 	var wanted []string
 	var with, where string
 	for _, f := range e.facts {
@@ -23,7 +23,7 @@ func (e *Explanation) summary(several bool) string {
 		case f.kind == required && !slices.Contains(wanted, "`"+shape(f.formula)+"`"):
 			wanted = append(wanted, "`"+shape(f.formula)+"`")
 		}
-		if several || f.kind == unavailable || f.kind == noCompiler {
+		if severalPlatforms || f.kind == unavailable || f.kind == noCompiler {
 			where = " on " + e.u.Platform
 		}
 	}
@@ -49,16 +49,17 @@ func (e *Explanation) unmatched() *opam.Formula {
 // chains puts each fact under the first one that leads to its subject.
 func (e *Explanation) chains() []Reason {
 	var reasons []Reason
-	told := make([]bool, len(e.facts))
-	var tell func(i, depth int, via *opam.Formula)
-	tell = func(i, depth int, via *opam.Formula) {
+	listed := make([]bool, len(e.facts))
+	var listFact func(i, depth int, via *opam.Formula)
+	listFact = func(i, depth int, via *opam.Formula) {
 		f := e.facts[i]
-		told[i] = true
+		listed[i] = true
 		reason := Reason{Text: e.sentence(f, via), Depth: depth}
 		if f.byUser() {
 			reason.Origin = f.demands[0].Origin
 		}
-		if reason.Package = cmp.Or(f.formula, &opam.Formula{}).Name; f.subject != nil {
+		reason.Package = cmp.Or(f.formula, &opam.Formula{}).Name
+		if f.subject != nil {
 			reason.Package = f.subject.Name
 		}
 		reasons = append(reasons, reason)
@@ -68,15 +69,15 @@ func (e *Explanation) chains() []Reason {
 		for atom := range f.formula.Atoms() {
 			allowed := e.u.Name(atom.Name).Matching(atom.Constraint)
 			for j, next := range e.facts {
-				if !told[j] && !next.byUser() && next.subject.Name == atom.Name && next.set.And(allowed).Len() > 0 {
-					tell(j, depth+1, atom)
+				if !listed[j] && !next.byUser() && next.subject.Name == atom.Name && next.set.And(allowed).Len() > 0 {
+					listFact(j, depth+1, atom)
 				}
 			}
 		}
 	}
 	for i := range e.facts {
-		if !told[i] {
-			tell(i, 0, nil)
+		if !listed[i] {
+			listFact(i, 0, nil)
 		}
 	}
 	return reasons
@@ -95,7 +96,7 @@ func (e *Explanation) sentence(f fact, via *opam.Formula) string {
 		case limited:
 			return "your project allows only " + formula(f.formula) + origin
 		default:
-			return "your project requires " + formula(f.formula) + origin + e.obstacle(f.formula)
+			return "your project requires " + formula(f.formula) + origin + e.missingVersions(f.formula)
 		}
 	}
 	subject := versions(f.subject, f.set)
@@ -104,7 +105,7 @@ func (e *Explanation) sentence(f fact, via *opam.Formula) string {
 	}
 	var others []string
 	for _, m := range f.others {
-		others = append(others, briefly(m.Name, m.Set))
+		others = append(others, versionsOrName(m.Name, m.Set))
 	}
 	switch f.kind {
 	case noCompiler:
@@ -114,11 +115,11 @@ func (e *Explanation) sentence(f fact, via *opam.Formula) string {
 	case conflicts:
 		return subject + " conflicts with " + formula(f.formula)
 	case sameClass:
-		return fmt.Sprintf("%s excludes %s (conflict class %s)", briefly(f.subject, f.set), others[0], f.class)
+		return fmt.Sprintf("%s excludes %s (conflict class %s)", versionsOrName(f.subject, f.set), others[0], f.class)
 	case cyclic:
-		return cycle(append([]string{briefly(f.subject, f.set)}, others...), f.formula)
+		return cycle(append([]string{versionsOrName(f.subject, f.set)}, others...), f.formula)
 	default:
-		return subject + " requires " + formula(f.formula) + e.obstacle(f.formula)
+		return subject + " requires " + formula(f.formula) + e.missingVersions(f.formula)
 	}
 }
 
@@ -133,8 +134,8 @@ func cycle(members []string, unless *opam.Formula) string {
 	return text
 }
 
-// obstacle says which atoms of f no version meets, as the end of a sentence.
-func (e *Explanation) obstacle(f *opam.Formula) string {
+// missingVersions says which atoms of f no version meets, as the end of a sentence.
+func (e *Explanation) missingVersions(f *opam.Formula) string {
 	var notes []string
 	for atom := range f.Atoms() {
 		n, alone := e.u.Name(atom.Name), atom == f
@@ -205,8 +206,8 @@ func versions(n *universe.Name, set universe.Set) string {
 	return n.Name + " " + strings.Join(parts, ", ")
 }
 
-// briefly is versions, with the name alone standing for all.
-func briefly(n *universe.Name, set universe.Set) string {
+// versionsOrName is versions, with the name alone standing for all.
+func versionsOrName(n *universe.Name, set universe.Set) string {
 	if set == n.All {
 		return n.Name
 	}
@@ -227,7 +228,8 @@ func formula(f *opam.Formula) string {
 	}
 	parts := make([]string, len(f.Args))
 	for i, arg := range f.Args {
-		if parts[i] = formula(arg); arg.Op != opam.FormulaAtom {
+		parts[i] = formula(arg)
+		if arg.Op != opam.FormulaAtom {
 			parts[i] = "(" + parts[i] + ")"
 		}
 	}

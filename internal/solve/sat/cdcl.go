@@ -16,8 +16,9 @@ func New() Engine {
 	return s
 }
 
-// A cause tells why a literal holds: it was decided, it is the first of the clause at
-// that place in the arena or, if negative, literal ^cause of a binary clause is false.
+// A cause tells why a literal holds. Zero means that it was decided. A positive cause is
+// the arena offset of the clause that forced it. A negative one stands for a binary
+// clause, whose other literal is ^cause.
 type cause int32
 
 const decided cause = 0
@@ -37,24 +38,24 @@ type variable struct {
 }
 
 type cdcl struct {
-	arena   []Lit     // each clause of three or more: its length, then its literals
-	watches [][]watch // by literal
-	spare   []watch   // cut up for watch lists, most of which stay short
-	holds   []bool    // by literal
-	vars    []variable
-	refuted bool
+	arena         []Lit     // each clause of three or more: its length, then its literals
+	watches       [][]watch // by literal
+	watchPool     []watch   // preallocated room for new watch lists, most of which stay short
+	holds         []bool    // by literal
+	vars          []variable
+	unsatisfiable bool
 
 	trail   []Lit
 	head    int   // trail[head:] is still to propagate
 	levels  []int // where each decision level starts in the trail
 	assumed []Lit // the decisions of the lowest levels
 
-	preferred []Lit
-	hot       []Lit   // the variables of this call's conflicts, negated
-	ranked    int     // how many of hot are decided first: none until a restart
-	bump      float32 // what the next conflict adds to an activity
-	cursor    int     // no literal before it in the order of decisions is open
-	cursors   []int   // the cursor at the start of each level
+	preferred   []Lit
+	active      []Lit   // the variables of this call's conflicts, negated
+	activeFirst int     // how many of active are decided first: none until a restart
+	bump        float32 // what the next conflict adds to an activity
+	cursor      int     // every literal before it in the decision order is assigned
+	cursors     []int   // the cursor at the start of each level
 
 	model         []bool
 	core, scratch []Lit
@@ -100,10 +101,10 @@ func (s *cdcl) Add(clause ...Lit) {
 	s.backtrack(0)
 	switch len(open) {
 	case 0:
-		s.refuted = true
+		s.unsatisfiable = true
 	case 1:
 		s.assign(open[0], decided)
-		s.refuted = s.refuted || s.propagate() != nil
+		s.unsatisfiable = s.unsatisfiable || s.propagate() != nil
 	default:
 		s.attach(open)
 	}
@@ -123,10 +124,10 @@ func (s *cdcl) attach(clause []Lit) cause {
 
 func (s *cdcl) watch(l Lit, w watch) {
 	if s.watches[l] == nil {
-		if len(s.spare) == 0 {
-			s.spare = make([]watch, 1024)
+		if len(s.watchPool) == 0 {
+			s.watchPool = make([]watch, 1024)
 		}
-		s.watches[l], s.spare = s.spare[:0:2], s.spare[2:]
+		s.watches[l], s.watchPool = s.watchPool[:0:2], s.watchPool[2:]
 	}
 	s.watches[l] = append(s.watches[l], w)
 }
@@ -157,26 +158,26 @@ func (s *cdcl) backtrack(level int) {
 func (s *cdcl) propagate() (conflict []Lit) {
 	holds := s.holds
 	for ; s.head < len(s.trail) && conflict == nil; s.head++ {
-		lost := s.trail[s.head].Not()
-		list := s.watches[lost]
+		falsified := s.trail[s.head].Not()
+		list := s.watches[falsified]
 		for i := 0; i < len(list) && conflict == nil; i++ {
 			w := &list[i]
 			switch {
 			case holds[w.blocker]:
 			case w.clause == decided && holds[w.blocker.Not()]:
-				conflict = []Lit{lost, w.blocker}
+				conflict = []Lit{falsified, w.blocker}
 			case w.clause == decided:
-				s.assign(w.blocker, ^cause(lost))
+				s.assign(w.blocker, ^cause(falsified))
 			default:
 				c := s.clause(w.clause)
-				c[0], c[1] = c[0]^c[1]^lost, lost
+				c[0], c[1] = c[0]^c[1]^falsified, falsified
 				w.blocker = c[0]
 				switch {
 				case holds[c[0]]:
 				case s.rewatch(c, *w):
 					list[i] = list[len(list)-1]
 					list = list[:len(list)-1]
-					s.watches[lost] = list
+					s.watches[falsified] = list
 					i--
 				case holds[c[0].Not()]:
 					conflict = c
@@ -210,21 +211,21 @@ func (s *cdcl) Solve(ctx context.Context, assumptions []Lit) (bool, error) {
 		shared++
 	}
 	s.backtrack(shared)
-	for _, l := range s.hot {
+	for _, l := range s.active {
 		s.vars[l.variable()].activity = 0
 	}
-	s.core, s.hot, s.ranked, s.bump, s.cursor = s.core[:0], s.hot[:0], 0, 1, 0
-	for conflicts, patience := 0, 64; !s.refuted; {
+	s.core, s.active, s.activeFirst, s.bump, s.cursor = s.core[:0], s.active[:0], 0, 1, 0
+	for conflicts, restartAfter := 0, 64; !s.unsatisfiable; {
 		if conflict := s.propagate(); conflict != nil {
 			s.learn(conflict)
 			conflicts++
 			continue
 		}
-		if conflicts >= patience {
+		if conflicts >= restartAfter {
 			if err := ctx.Err(); err != nil {
 				return false, err
 			}
-			conflicts, patience = 0, patience+patience/32
+			conflicts, restartAfter = 0, restartAfter+restartAfter/32
 			s.restart()
 		}
 		next, open := s.choose(assumptions)
@@ -233,7 +234,7 @@ func (s *cdcl) Solve(ctx context.Context, assumptions []Lit) (bool, error) {
 			s.model = append(s.model[:0], s.holds...)
 			return true, nil
 		case s.holds[next.Not()]:
-			s.blame(next)
+			s.findCore(next)
 			return false, nil
 		}
 		s.decide(next, len(s.levels) < len(assumptions))
@@ -244,21 +245,21 @@ func (s *cdcl) Solve(ctx context.Context, assumptions []Lit) (bool, error) {
 // restart drops the free decisions and puts the variables of recent conflicts first.
 func (s *cdcl) restart() {
 	s.backtrack(len(s.assumed))
-	slices.SortStableFunc(s.hot, func(a, b Lit) int {
+	slices.SortStableFunc(s.active, func(a, b Lit) int {
 		return cmp.Compare(s.vars[b.variable()].activity, s.vars[a.variable()].activity)
 	})
-	s.ranked, s.cursor = len(s.hot), 0
+	s.activeFirst, s.cursor = len(s.active), 0
 }
 
-// choose returns the next assumption, else the next open literal.
+// choose returns the next assumption, else the next unassigned literal.
 func (s *cdcl) choose(assumptions []Lit) (l Lit, found bool) {
 	if len(s.levels) < len(assumptions) {
 		return assumptions[len(s.levels)], true
 	}
 	for ; ; s.cursor++ {
-		switch at := s.cursor - s.ranked; {
+		switch at := s.cursor - s.activeFirst; {
 		case at < 0:
-			l = s.hot[s.cursor]
+			l = s.active[s.cursor]
 		case at < len(s.preferred):
 			l = s.preferred[at]
 		case at-len(s.preferred) < len(s.vars):

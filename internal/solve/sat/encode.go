@@ -1,15 +1,17 @@
 package sat
 
-// Ladder encodes a choice of at most one of several rungs. Its literal i holds when
-// the choice is rung i or a later one, so any run of rungs takes two literals, and
-// the number of literals that hold, after the first, is the rung's index.
+// Ladder is the ladder (or order) encoding of a choice of at most one of several values,
+// which are called its rungs. Literal i holds when the choice is rung i or a later one.
+// So any range of rungs takes two literals, and the number of literals that hold, not
+// counting the first, is the index of the chosen rung.
 type Ladder []Lit
 
 // NewLadder adds a ladder of n rungs to e.
 func NewLadder(e Engine, n int) Ladder {
 	ladder := make(Ladder, n)
 	for i := range ladder {
-		if ladder[i] = e.Var(); i > 0 {
+		ladder[i] = e.Var()
+		if i > 0 {
 			e.Add(ladder[i].Not(), ladder[i-1])
 		}
 	}

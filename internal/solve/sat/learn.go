@@ -19,7 +19,7 @@ func (s *cdcl) antecedents(l Lit, pair *[1]Lit) []Lit {
 // the level at which the result forces a literal, and assigns that.
 func (s *cdcl) learn(conflict []Lit) {
 	if len(s.levels) == 0 {
-		s.refuted = true
+		s.unsatisfiable = true
 		return
 	}
 	var pair [1]Lit
@@ -32,7 +32,7 @@ func (s *cdcl) learn(conflict []Lit) {
 				continue
 			}
 			v.seen = true
-			s.heat(l)
+			s.bumpActivity(l)
 			if int(v.level) == len(s.levels) {
 				pending++
 			} else {
@@ -43,19 +43,20 @@ func (s *cdcl) learn(conflict []Lit) {
 			at--
 		}
 		s.vars[s.trail[at].variable()].seen = false
-		if pending--; pending == 0 {
+		pending--
+		if pending == 0 {
 			learned[0] = s.trail[at].Not()
 			break
 		}
 		conflict = s.antecedents(s.trail[at], &pair)
 	}
 	s.scratch = learned
-	s.assert(s.shorten(learned))
-	s.cool()
+	s.assert(s.minimise(learned))
+	s.decayActivity()
 }
 
-// shorten drops the literals of a learned clause that its others imply, and clears their marks.
-func (s *cdcl) shorten(learned []Lit) []Lit {
+// minimise drops the literals of a learned clause that its others imply, and clears their marks.
+func (s *cdcl) minimise(learned []Lit) []Lit {
 	var pair [1]Lit
 	kept := 1
 	for i := 1; i < len(learned); i++ {
@@ -89,20 +90,21 @@ func (s *cdcl) assert(learned []Lit) {
 	s.assign(learned[0], s.attach(learned))
 }
 
-// heat notes that l took part in a conflict.
-func (s *cdcl) heat(l Lit) {
+// bumpActivity records that l took part in a conflict.
+func (s *cdcl) bumpActivity(l Lit) {
 	v := &s.vars[l.variable()]
 	if v.activity == 0 {
-		s.hot = append(s.hot, l|1)
+		s.active = append(s.active, l|1)
 	}
 	v.activity += s.bump
 }
 
-// cool makes the conflicts so far count for less than those to come.
-func (s *cdcl) cool() {
+// decayActivity makes the conflicts so far count for less than those to come.
+func (s *cdcl) decayActivity() {
 	const ceiling = 1e20
-	if s.bump *= 1.05; s.bump > ceiling {
-		for _, l := range s.hot {
+	s.bump *= 1.05
+	if s.bump > ceiling {
+		for _, l := range s.active {
 			v := &s.vars[l.variable()]
 			v.activity = max(v.activity/ceiling, 1/ceiling)
 		}
@@ -110,8 +112,8 @@ func (s *cdcl) cool() {
 	}
 }
 
-// blame sets the core to a false assumption and the assumptions that made it so.
-func (s *cdcl) blame(assumption Lit) {
+// findCore sets the core to an assumption that is false, and the assumptions that made it false.
+func (s *cdcl) findCore(assumption Lit) {
 	var pair [1]Lit
 	s.core = append(s.core, assumption)
 	queue := s.scratch[:0]

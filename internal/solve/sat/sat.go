@@ -1,5 +1,5 @@
 // Package sat is the narrow interface between the resolver and a SAT engine, with
-// the engines that implement it.
+// the engine that opamx uses and two standard encodings.
 package sat
 
 import "context"

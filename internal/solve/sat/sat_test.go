@@ -1,4 +1,4 @@
-package sat
+package sat_test
 
 import (
 	"context"
@@ -7,9 +7,12 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/opamx/opamx/internal/solve/sat"
+	"github.com/opamx/opamx/internal/testutil/gophersat"
 )
 
-func solve(t *testing.T, e Engine, assumptions ...Lit) bool {
+func solve(t *testing.T, e sat.Engine, assumptions ...sat.Lit) bool {
 	t.Helper()
 	found, err := e.Solve(t.Context(), assumptions)
 	if err != nil {
@@ -22,19 +25,19 @@ func solve(t *testing.T, e Engine, assumptions ...Lit) bool {
 func TestEnginesAgree(t *testing.T) {
 	for seed := range uint64(60) {
 		r := rand.New(rand.NewPCG(seed, 0))
-		engines, variables := []Engine{New(), NewGophersat()}, 5+int(seed)*3/2
+		engines, variables := []sat.Engine{sat.New(), gophersat.New()}, 5+int(seed)*3/2
 		for range variables {
 			engines[0].Var()
 			engines[1].Var()
 		}
-		draw := func(n int) (lits []Lit) {
+		draw := func(n int) (lits []sat.Lit) {
 			for range n {
-				lits = append(lits, Lit(2+r.IntN(2*variables)))
+				lits = append(lits, sat.Lit(2+r.IntN(2*variables)))
 			}
 			return lits
 		}
 		engines[0].Prefer(draw(1)[0])
-		var clauses [][]Lit
+		var clauses [][]sat.Lit
 		for len(clauses) < 5*variables {
 			for range variables / 3 {
 				clause := draw(3 - r.IntN(20)/19)
@@ -51,7 +54,7 @@ func TestEnginesAgree(t *testing.T) {
 	}
 }
 
-func compare(t *testing.T, engines []Engine, clauses [][]Lit, assumptions []Lit) {
+func compare(t *testing.T, engines []sat.Engine, clauses [][]sat.Lit, assumptions []sat.Lit) {
 	t.Helper()
 	want := solve(t, engines[1], assumptions...)
 	for i, e := range engines {
@@ -60,21 +63,21 @@ func compare(t *testing.T, engines []Engine, clauses [][]Lit, assumptions []Lit)
 		}
 		if !want {
 			core := e.Core()
-			if solve(t, engines[1], core...) || slices.ContainsFunc(core, func(l Lit) bool { return !slices.Contains(assumptions, l) }) {
+			if solve(t, engines[1], core...) || slices.ContainsFunc(core, func(l sat.Lit) bool { return !slices.Contains(assumptions, l) }) {
 				t.Fatalf("engine %d: %v is no core of %v", i, core, assumptions)
 			}
-		} else if slices.ContainsFunc(assumptions, func(l Lit) bool { return !e.Value(l) }) ||
-			slices.ContainsFunc(clauses, func(c []Lit) bool { return !slices.ContainsFunc(c, e.Value) }) {
+		} else if slices.ContainsFunc(assumptions, func(l sat.Lit) bool { return !e.Value(l) }) ||
+			slices.ContainsFunc(clauses, func(c []sat.Lit) bool { return !slices.ContainsFunc(c, e.Value) }) {
 			t.Fatalf("engine %d: not a model", i)
 		}
 	}
 }
 
-func pigeons(holes int) Engine {
-	e := New()
-	ladders := make([]Ladder, holes+1)
+func pigeons(holes int) sat.Engine {
+	e := sat.New()
+	ladders := make([]sat.Ladder, holes+1)
 	for i := range ladders {
-		ladders[i] = NewLadder(e, holes)
+		ladders[i] = sat.NewLadder(e, holes)
 		e.Add(ladders[i].From(0))
 		for _, other := range ladders[:i] {
 			for h := range holes {
@@ -98,7 +101,8 @@ type endsSoon struct {
 }
 
 func (c *endsSoon) Err() error {
-	if c.looks++; c.looks > 1 {
+	c.looks++
+	if c.looks > 1 {
 		return context.Canceled
 	}
 	return nil
@@ -113,11 +117,11 @@ func TestLongSearchCanBeCancelled(t *testing.T) {
 func TestAmongIsExact(t *testing.T) {
 	const rungs = 5
 	for set := range 1 << rungs {
-		e := New()
-		ladder := NewLadder(e, rungs)
+		e := sat.New()
+		ladder := sat.NewLadder(e, rungs)
 		among := ladder.Among(e, func(rung int) bool { return set>>rung&1 == 1 })
 		for rung := -1; rung < rungs; rung++ {
-			on := []Lit{ladder.From(rung + 1).Not()}
+			on := []sat.Lit{ladder.From(rung + 1).Not()}
 			if rung >= 0 {
 				on = append(on, ladder[rung])
 			}
@@ -130,14 +134,14 @@ func TestAmongIsExact(t *testing.T) {
 }
 
 func TestCountBoundsTheSum(t *testing.T) {
-	e := New()
-	lits := []Lit{e.Var(), e.Var(), e.Var(), e.Var(), e.Var()}
-	sum := Count(e, lits)
+	e := sat.New()
+	lits := []sat.Lit{e.Var(), e.Var(), e.Var(), e.Var(), e.Var()}
+	sum := sat.Count(e, lits)
 	for set := range uint(1 << len(lits)) {
 		for most := range sum {
-			assumptions := []Lit{sum[most].Not()}
+			assumptions := []sat.Lit{sum[most].Not()}
 			for i, l := range lits {
-				assumptions = append(assumptions, l^Lit(^set>>i&1))
+				assumptions = append(assumptions, l^sat.Lit(^set>>i&1))
 			}
 			if solve(t, e, assumptions...) != (bits.OnesCount(set) <= most) {
 				t.Fatalf("set %05b, at most %d", set, most)

@@ -57,7 +57,7 @@ func otherNames(f *opam.Formula, except string) (names []string) {
 	return names
 }
 
-// Post reports whether a dependency on name leaves the build order free.
+// Post reports whether name is only a post dependency, which need not be built first.
 func (r *Rules) Post(name string) bool { return slices.Contains(r.post, name) }
 
 // Holds evaluates a reduced formula, given the truth of its atoms.

@@ -46,20 +46,23 @@ func (u *Universe) Needed(s Selection) Selection {
 		}
 		f := certain[0]
 		certain = certain[1:]
-		if _, done := needed[f.Name]; f.Op == opam.FormulaAtom && !done {
-			needed[f.Name] = s[f.Name]
-			certain = append(certain, u.Name(f.Name).Rules(s[f.Name]).Depends...)
-		} else if f.Op == opam.FormulaOr {
+		switch f.Op {
+		case opam.FormulaAtom:
+			if _, done := needed[f.Name]; !done {
+				needed[f.Name] = s[f.Name]
+				certain = append(certain, u.Name(f.Name).Rules(s[f.Name]).Depends...)
+			}
+		case opam.FormulaOr:
 			choices = append(choices, f)
-		} else {
+		case opam.FormulaAnd:
 			certain = append(certain, f.Args...)
 		}
 	}
 	return needed
 }
 
-// Cycle is a way to have no build order: a version of every member is chosen, and
-// none of the atoms in Unless holds.
+// Cycle is a dependency cycle. There is no build order if a version of every member is
+// chosen and none of the atoms in Unless holds.
 type Cycle struct {
 	Members []Member
 	Unless  []*opam.Formula
@@ -75,26 +78,26 @@ type Member struct {
 // A package can be built once its chosen optional dependencies are, and enough of the
 // others to meet its formula. The answer covers other versions that fail alike.
 func (u *Universe) Cycle(s Selection) *Cycle {
-	stuck := u.stuck(s, slices.Collect(maps.Keys(s)))
-	if len(stuck) == 0 {
+	unbuildable := u.unbuildable(s, slices.Collect(maps.Keys(s)))
+	if len(unbuildable) == 0 {
 		return nil
 	}
-	slices.Sort(stuck)
-	for _, name := range slices.Clone(stuck) {
-		if at := slices.Index(stuck, name); at >= 0 {
-			if fewer := u.stuck(s, slices.Delete(slices.Clone(stuck), at, at+1)); len(fewer) > 0 {
-				stuck = fewer
+	slices.Sort(unbuildable)
+	for _, name := range slices.Clone(unbuildable) {
+		if at := slices.Index(unbuildable, name); at >= 0 {
+			if fewer := u.unbuildable(s, slices.Delete(slices.Clone(unbuildable), at, at+1)); len(fewer) > 0 {
+				unbuildable = fewer
 			}
 		}
 	}
 	cycle := &Cycle{}
-	for _, name := range stuck {
+	for _, name := range unbuildable {
 		n := u.Name(name)
-		set := SetOf(len(n.Versions), func(i int) bool { return n.Rules(i).alwaysAfter(stuck) })
+		set := SetOf(len(n.Versions), func(i int) bool { return n.Rules(i).alwaysAfter(unbuildable) })
 		if !set.Has(s[name]) {
 			set = n.Only(s[name])
 			for _, f := range n.Rules(s[name]).Depends {
-				if names := otherNames(f, ""); slices.ContainsFunc(stuck, func(m string) bool { return slices.Contains(names, m) }) {
+				if names := otherNames(f, ""); slices.ContainsFunc(unbuildable, func(m string) bool { return slices.Contains(names, m) }) {
 					cycle.Unless = slices.AppendSeq(cycle.Unless, f.Atoms())
 				}
 			}
@@ -113,8 +116,8 @@ func (r *Rules) alwaysAfter(names []string) bool {
 		})
 }
 
-// stuck returns those of names that cannot be built once the rest of s has been.
-func (u *Universe) stuck(s Selection, names []string) []string {
+// unbuildable returns those of names that cannot be built once the rest of s has been.
+func (u *Universe) unbuildable(s Selection, names []string) []string {
 	type task struct {
 		rules   *Rules
 		met     int // how many of rules.Depends are known to be met

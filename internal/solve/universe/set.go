@@ -19,7 +19,7 @@ func SetOf(n int, member func(i int) bool) Set {
 	return Set(b.String())
 }
 
-// Has reports whether the version at index i is in s. No set has -1, which stands for none.
+// Has reports whether the version at index i is in s. The index -1, meaning no version, is in no set.
 func (s Set) Has(i int) bool { return i >= 0 && s[i] == '1' }
 
 // Len counts the versions in s.
@@ -37,7 +37,7 @@ func (s Set) Not() Set { return SetOf(len(s), func(i int) bool { return !s.Has(i
 // Run is the versions from First to Last, with none missing.
 type Run struct{ First, Last int }
 
-// Runs returns s as few runs as make it up.
+// Runs splits s into maximal runs of consecutive versions.
 func (s Set) Runs() (all []Run) {
 	for i := range len(s) {
 		switch {

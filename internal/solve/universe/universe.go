@@ -4,7 +4,6 @@
 package universe
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/opamx/opamx/opam"
@@ -19,7 +18,7 @@ type Line = struct {
 	Indirect  bool
 }
 
-// Demand is one part of a Line, reduced for the platform.
+// Demand is one conjunct of a Line, with its filters evaluated for the platform.
 type Demand struct {
 	Formula            *opam.Formula
 	Origin             string
@@ -73,8 +72,8 @@ func demands[L ~Line](env opam.Env, lines []L) []Demand {
 	return all
 }
 
-// Asking returns a view that has other demands, and shares all that u has read.
-func (u *Universe) Asking(requirements, limits []Demand) *Universe {
+// WithDemands returns a view that has other demands, and shares all that u has read.
+func (u *Universe) WithDemands(requirements, limits []Demand) *Universe {
 	other := *u
 	other.Requirements, other.Limits = requirements, limits
 	return &other
@@ -110,12 +109,14 @@ func Direct(universes ...*Universe) map[string]bool {
 // unknown, so no answer counts until Err has been checked.
 func (u *Universe) Err() error { return *u.err }
 
-// Name returns what is known of a name; an unknown one has no versions.
+// Name returns the versions of a name; an unknown one has no versions.
 func (u *Universe) Name(name string) *Name {
 	n := u.names[name]
 	if n == nil {
 		versions, err := u.Catalog.versions(name)
-		*u.err = cmp.Or(*u.err, err)
+		if *u.err == nil {
+			*u.err = err
+		}
 		n = &Name{Name: name, Versions: versions, Pinned: u.Catalog.pins[name] != nil, universe: u, rules: make([]*Rules, len(versions))}
 		n.All = SetOf(len(versions), func(int) bool { return true })
 		n.Available = SetOf(len(versions), func(i int) bool {

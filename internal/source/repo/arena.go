@@ -2,18 +2,18 @@ package repo
 
 // arena holds the contents of many small files in a few large blocks.
 type arena struct {
-	free  []byte
-	taken int64
+	free []byte
+	used int64
 }
 
-// take returns size bytes. Blocks grow with use, so a small repository stays small.
-func (a *arena) take(size int64) []byte {
+// allocate returns size bytes. Blocks grow with use, so a small repository stays small.
+func (a *arena) allocate(size int64) []byte {
 	const largest = 8 << 20
 	if int64(len(a.free)) < size {
-		a.free = make([]byte, max(size, min(4*a.taken, largest)))
+		a.free = make([]byte, max(size, min(4*a.used, largest)))
 		preferHugePages(a.free)
 	}
 	data := a.free[:size:size]
-	a.free, a.taken = a.free[size:], a.taken+size
+	a.free, a.used = a.free[size:], a.used+size
 	return data
 }

@@ -45,7 +45,10 @@ func writeIndex(ctx context.Context, path string, c *contents) (*index, error) {
 	}
 	defer os.Remove(f.Name())
 	defer f.Close()
-	if err := cmp.Or(f.Chmod(0o644), encodeIndex(ctx, f, c)); err != nil {
+	if err := f.Chmod(0o644); err != nil {
+		return nil, err
+	}
+	if err := encodeIndex(ctx, f, c); err != nil {
 		return nil, err
 	}
 	if err := os.Rename(f.Name(), path); err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -54,7 +57,7 @@ func writeIndex(ctx context.Context, path string, c *contents) (*index, error) {
 	return mapIndex(f)
 }
 
-// row is one version on its way into the index.
+// row is one version to be written to the index.
 type row struct {
 	name    string
 	version opam.Version
@@ -110,14 +113,18 @@ func encodeIndex(ctx context.Context, out io.Writer, c *contents) error {
 		h.Watched = w.record(levels...)
 	}
 	encoded, err := json.Marshal(h)
+	if err != nil {
+		return err
+	}
 	core := [][]byte{encoded}
 	for _, p := range [...]pool{names, entries, values.texts.pool, values.lists.pool, values.filters.pool, values.formulas.pool} {
 		core = append(core, p.ends, p.data)
 	}
-	if w.write(appendWords(nil, w.record(core...))); w.size > math.MaxUint32 {
+	w.write(appendWords(nil, w.record(core...)))
+	if w.size > math.MaxUint32 {
 		return errors.New("its index would exceed the limit of 4 GiB")
 	}
-	return cmp.Or(err, w.out.Flush())
+	return w.out.Flush()
 }
 
 // sortRows orders versions by name, then oldest first, keeping the first of equal ones.
@@ -153,7 +160,7 @@ func firstProblems(problems []string) []string {
 	return problems
 }
 
-// recordWriter leaves errors to out, which keeps its first.
+// recordWriter ignores write errors: out remembers the first, and Flush returns it.
 type recordWriter struct {
 	out  *bufio.Writer
 	size int64
@@ -183,7 +190,8 @@ func (w *recordWriter) definitions(repoFile []byte, definitions []*definition) (
 	var block, packed []byte
 	for i, d := range definitions {
 		records = append(records, address{uint32(w.size), uint32(len(block))})
-		if block = appendRecord(block, d.parts()...); len(block) >= blockBytes || i == len(definitions)-1 {
+		block = appendRecord(block, d.parts()...)
+		if len(block) >= blockBytes || i == len(definitions)-1 {
 			sum.Write(block)
 			packed = s2.Encode(packed[:cap(packed)], block)
 			w.record(packed)

@@ -18,7 +18,7 @@ import (
 // maxBytes bounds the definitions of one repository, all together.
 const maxBytes = 2 << 30
 
-// contents is the files of a repository that bear on its definitions.
+// contents is the files of a repository that its definitions are made from.
 type contents struct {
 	header
 	files []file
@@ -40,14 +40,15 @@ func (c *contents) isRepository() bool { return c.hasPackages || len(c.files) > 
 
 func (c *contents) add(f file) error {
 	c.files = append(c.files, f)
-	if c.bytes += int64(len(f.data) + len(f.path)); c.bytes > maxBytes || len(c.files) > limits.ArchiveEntries {
+	c.bytes += int64(len(f.data) + len(f.path))
+	if c.bytes > maxBytes || len(c.files) > limits.ArchiveEntries {
 		return fmt.Errorf("its definitions exceed the limit of %d GiB or %d files", maxBytes>>30, limits.ArchiveEntries)
 	}
 	return nil
 }
 
-// matters reports whether the file at a path from a repository's top is to be read.
-func matters(name string) bool {
+// isIndexed reports whether the file at a path from a repository's top is to be read.
+func isIndexed(name string) bool {
 	switch top, _, _ := strings.Cut(name, "/"); top {
 	case "packages":
 		base := path.Base(name)
@@ -65,7 +66,8 @@ func cutOverlay(name string) (dir, rest string, ok bool) {
 		if next < 0 {
 			return "", "", false
 		}
-		if at += next; strings.Contains(path.Base(name[:at]), ".") {
+		at += next
+		if strings.Contains(path.Base(name[:at]), ".") {
 			return name[:at], name[at+len("/files/"):], true
 		}
 	}
@@ -89,7 +91,7 @@ func (c *contents) readTree(walk func(archive.Visitor) error) error {
 		tops[top] = true
 		f := file{path: e.Path, executable: e.Mode&0o100 != 0}
 		switch {
-		case e.Mode.IsDir() || !matters(e.Path) && !matters(rest):
+		case e.Mode.IsDir() || !isIndexed(e.Path) && !isIndexed(rest):
 			c.hasPackages = c.hasPackages || e.Path == "packages" || rest == "packages"
 			return nil
 		case e.Mode.Type() == fs.ModeSymlink:
@@ -99,7 +101,7 @@ func (c *contents) readTree(walk func(archive.Visitor) error) error {
 		case e.Size > limits.DefinitionBytes:
 			f.problem = tooLarge()
 		default:
-			f.data = memory.take(e.Size)
+			f.data = memory.allocate(e.Size)
 			if _, err := io.ReadFull(e.Content, f.data); err != nil {
 				return fmt.Errorf("cannot read %s: %w", e.Path, err)
 			}
@@ -114,7 +116,7 @@ func (c *contents) readTree(walk func(archive.Visitor) error) error {
 			_, c.files[i].path, _ = strings.Cut(c.files[i].path, "/")
 		}
 	}
-	c.files = slices.DeleteFunc(c.files, func(f file) bool { return !matters(f.path) })
+	c.files = slices.DeleteFunc(c.files, func(f file) bool { return !isIndexed(f.path) })
 	return err
 }
 

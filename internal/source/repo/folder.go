@@ -23,7 +23,7 @@ type node struct {
 }
 
 // readFolder stamps each level of the tree before it reads it, so that a change at any
-// moment leaves a stale stamp. Folders are stamped too: their times tell of new files.
+// moment leaves a stale stamp. Folders are stamped too: their times change when a file is added.
 func readFolder(ctx context.Context, dir string) (*contents, error) {
 	top, err := filepath.EvalSymlinks(dir)
 	if err != nil {
@@ -35,7 +35,8 @@ func readFolder(ctx context.Context, dir string) (*contents, error) {
 		level = append(level, node{file: file{path: name}, kind: fs.ModeSymlink})
 	}
 	for count := 0; len(level) > 0; {
-		if count += len(level); count > limits.ArchiveEntries || len(c.watched) > limits.Nesting {
+		count += len(level)
+		if count > limits.ArchiveEntries || len(c.watched) > limits.Nesting {
 			return nil, errors.New("it has more files or levels of folders than the limits allow")
 		}
 		paths := make([]string, len(level))
@@ -54,7 +55,8 @@ func readFolder(ctx context.Context, dir string) (*contents, error) {
 		var next []node
 		for _, n := range level {
 			c.hasPackages = c.hasPackages || n.path == "packages" && n.kind.IsDir()
-			if next = append(next, n.children...); n.kind.IsRegular() && matters(n.path) {
+			next = append(next, n.children...)
+			if n.kind.IsRegular() && isIndexed(n.path) {
 				if err := c.add(n.file); err != nil {
 					return nil, err
 				}
@@ -70,7 +72,7 @@ func (n *node) read(top string) error {
 	if n.kind == fs.ModeSymlink && !n.follow(top, full) {
 		return nil
 	}
-	if n.kind.IsRegular() && matters(n.path) {
+	if n.kind.IsRegular() && isIndexed(n.path) {
 		var err error
 		if n.data, err = textfile.Read(full, limits.DefinitionBytes); errors.Is(err, fs.ErrPermission) {
 			return err
@@ -86,7 +88,7 @@ func (n *node) read(top string) error {
 	}
 	entries, err := os.ReadDir(full)
 	for _, e := range entries {
-		if name := n.path + "/" + e.Name(); e.Name() != ".git" && (!e.Type().IsRegular() || matters(name)) {
+		if name := n.path + "/" + e.Name(); e.Name() != ".git" && (!e.Type().IsRegular() || isIndexed(name)) {
 			n.children = append(n.children, node{file: file{path: name}, kind: e.Type()})
 		}
 	}
@@ -118,9 +120,9 @@ func stampFile(file string) (string, error) {
 	return worktree.StampPaths(filepath.Dir(file), []string{filepath.Base(file)})
 }
 
-// stillDescribes reports whether the folder or archive at location is as it was when
+// matchesLocal reports whether the folder or archive at location is as it was when
 // x was made, without reading it.
-func (x *index) stillDescribes(location string) bool {
+func (x *index) matchesLocal(location string) bool {
 	if x.Watched == 0 {
 		stamp, err := stampFile(location)
 		return err == nil && stamp == x.Stamp

@@ -119,8 +119,8 @@ type pool struct{ ends, data []byte }
 
 func (p *pool) len() uint32 { return uint32(len(p.ends) / 4) }
 
-// sound reports whether every entry lies within the pool.
-func (p *pool) sound() bool {
+// valid reports whether every entry lies within the pool.
+func (p *pool) valid() bool {
 	end := uint32(0)
 	for i := range p.len() {
 		if word(p.ends, i) < end {

@@ -49,7 +49,7 @@ func TestNoIndexWithARightCRCMakesAReaderPanic(t *testing.T) {
 			if err != nil {
 				continue
 			}
-			set := &Set{members: []*repository{{index: x, rebuilt: func() (*index, error) { return nil, damaged{} }}}}
+			set := &Set{members: []*repository{{index: x, rebuild: func() (*index, error) { return nil, damaged{} }}}}
 			for summary := range set.Summaries() {
 				if _, err := set.Versions(summary.Name); err != nil {
 					refused++

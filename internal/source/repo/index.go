@@ -18,9 +18,9 @@ import (
 // out point into the mapping. The file is only ever replaced, never changed.
 type index struct {
 	header
-	// asked is when the repository was last known to be in this state.
-	asked time.Time
-	data  []byte
+	// checkedAt is when the repository was last known to be in this state.
+	checkedAt time.Time
+	data      []byte
 
 	names, entries, texts, lists, filters, formulas pool
 
@@ -28,7 +28,7 @@ type index struct {
 	decoded decoded
 }
 
-// decoded holds what has been asked for so far, by number, and the spare room to put more.
+// decoded caches the values decoded so far, by number, and has preallocated room for more.
 type decoded struct {
 	versions [][]*opam.Package
 	lists    [][]string
@@ -64,7 +64,7 @@ func mapIndex(f *os.File) (*index, error) {
 		_ = unix.Munmap(data)
 		return nil, err
 	}
-	x.asked = info.ModTime()
+	x.checkedAt = info.ModTime()
 	return x, nil
 }
 
@@ -81,7 +81,7 @@ func parseIndex(data []byte) (*index, error) {
 	for i, p := range pools {
 		*p = pool{core[1+2*i], core[2+2*i]}
 	}
-	if !x.names.sound() {
+	if !x.names.valid() {
 		return nil, damaged{}
 	}
 	return x, nil
@@ -131,8 +131,8 @@ func (x *index) versions(name string) []*opam.Package {
 	return pointers
 }
 
-// take cuts n values from spare, which it fills up in large steps.
-func take[T any](spare *[]T, n int) []T {
+// allocate takes n values from spare, which it refills in large blocks.
+func allocate[T any](spare *[]T, n int) []T {
 	if n == 0 {
 		return nil
 	}
@@ -145,20 +145,22 @@ func take[T any](spare *[]T, n int) []T {
 }
 
 func (x *index) list(number uint32) []string {
-	if d := &x.decoded; number != 0 && d.lists[number] == nil {
+	d := &x.decoded
+	if number != 0 && d.lists[number] == nil {
 		words := x.lists.at(number)
 		d.lists[number] = make([]string, len(words)/4)
 		for i := range d.lists[number] {
 			d.lists[number][i] = x.texts.text(word(words, uint32(i)))
 		}
 	}
-	return x.decoded.lists[number]
+	return d.lists[number]
 }
 
-// before returns an argument's number, which is below its parent's, so that decoding ends.
-func before(parent, argument uint32) uint32 {
+// checkedArgument returns an argument's number after checking that it is below its parent's,
+// so that decoding terminates.
+func checkedArgument(parent, argument uint32) uint32 {
 	if argument == 0 || argument >= parent {
-		panic(damaged{}) // for guarded
+		panic(damaged{}) // recovered by readChecked
 	}
 	return argument
 }
@@ -168,11 +170,11 @@ func (x *index) filter(number uint32) *opam.Filter {
 	if number == 0 || d.filters[number] != nil {
 		return d.filters[number]
 	}
-	words, f := x.filters.at(number), &take(&d.spareFilters, 1)[0]
+	words, f := x.filters.at(number), &allocate(&d.spareFilters, 1)[0]
 	f.Op, f.Relation, f.Text = opam.FilterOp(words[0]), opam.Relation(words[1]), x.texts.text(word(words, 1))
-	f.Args = take(&d.spareFilterArgs, len(words)/4-2)
+	f.Args = allocate(&d.spareFilterArgs, len(words)/4-2)
 	for i := range f.Args {
-		f.Args[i] = x.filter(before(number, word(words, uint32(2+i))))
+		f.Args[i] = x.filter(checkedArgument(number, word(words, uint32(2+i))))
 	}
 	d.filters[number] = f
 	return f
@@ -183,11 +185,11 @@ func (x *index) formula(number uint32) *opam.Formula {
 	if number == 0 || d.formulas[number] != nil {
 		return d.formulas[number]
 	}
-	words, f := x.formulas.at(number), &take(&d.spareFormulas, 1)[0]
+	words, f := x.formulas.at(number), &allocate(&d.spareFormulas, 1)[0]
 	f.Op, f.Name, f.Constraint = opam.FormulaOp(words[0]), x.texts.text(word(words, 1)), x.filter(word(words, 2))
-	f.Args = take(&d.spareFormulaArgs, len(words)/4-3)
+	f.Args = allocate(&d.spareFormulaArgs, len(words)/4-3)
 	for i := range f.Args {
-		f.Args[i] = x.formula(before(number, word(words, uint32(3+i))))
+		f.Args[i] = x.formula(checkedArgument(number, word(words, uint32(3+i))))
 	}
 	d.formulas[number] = f
 	return f

@@ -34,6 +34,8 @@ type Options struct {
 	// AsOf, if set, reads git repositories as they were then. Other kinds are refused.
 	AsOf              time.Time
 	ValidationCommand []string
+	// SettingsFile is where the user can set ValidationCommand, for hints.
+	SettingsFile string
 	// Variables decide the filters of a repo file's redirect and announce fields.
 	Variables      opam.Env
 	Announce, Warn func(string)

@@ -108,7 +108,8 @@ func (r *rig) serve() (server *httptest.Server, requests, sent *atomic.Int64) {
 	requests, sent = new(atomic.Int64), new(atomic.Int64)
 	server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		requests.Add(1)
-		if http.FileServer(http.Dir(r.top)).ServeHTTP(w, request); w.Header().Get("Content-Length") != "" {
+		http.FileServer(http.Dir(r.top)).ServeHTTP(w, request)
+		if w.Header().Get("Content-Length") != "" {
 			sent.Add(1)
 		}
 	}))
@@ -245,7 +246,8 @@ func TestManyFirstUsesDownloadOnce(t *testing.T) {
 			}
 		})
 	}
-	if wg.Wait(); requests.Load() != 1 {
+	wg.Wait()
+	if requests.Load() != 1 {
 		t.Errorf("%d requests", requests.Load())
 	}
 }

@@ -21,11 +21,11 @@ type repository struct {
 	spec    Spec
 	options Options
 	index   *index
-	// rebuilt makes the index again, for when a part that is checked only on use is damaged.
-	rebuilt  func() (*index, error)
+	// rebuild makes the index again, once. Damage to some parts shows only when they are read.
+	rebuild  func() (*index, error)
 	previous string
 	mirrors  []string
-	// Messages wait here so that they come in the manifest's order.
+	// Messages are buffered so that they are printed in the manifest's order.
 	warnings, announcements []string
 }
 
@@ -36,16 +36,16 @@ func openRepository(ctx context.Context, spec Spec, options Options) (*repositor
 	for range limits.Redirects + 1 {
 		next, err := r.visit(ctx, url)
 		if err != nil {
-			return r, r.blame(err)
+			return r, r.wrapError(err)
 		} else if next == "" {
 			return r, nil
 		}
 		url = next
 	}
-	return r, r.blame(fmt.Errorf("more redirects than the limit of %d", limits.Redirects))
+	return r, r.wrapError(fmt.Errorf("more redirects than the limit of %d", limits.Redirects))
 }
 
-func (r *repository) blame(err error) error {
+func (r *repository) wrapError(err error) error {
 	code := fault.CodeOf(err)
 	if code == fault.Other {
 		code = fault.Download
@@ -64,35 +64,37 @@ func (r *repository) visit(ctx context.Context, url string) (redirect string, er
 		return "", err
 	}
 	r.index, r.previous = result.index, result.previous
-	r.rebuilt = sync.OnceValues(func() (*index, error) {
+	r.rebuild = sync.OnceValues(func() (*index, error) {
 		if r.options.Warn != nil {
 			r.options.Warn(fmt.Sprintf("the index of the repository %q is damaged, and is made again", r.spec.Name))
 		}
 		return s.rebuild(ctx)
 	})
-	if result.trouble != nil {
-		r.warnings = append(r.warnings, fmt.Sprintf("%v\n  the copy from %s is used instead", r.blame(result.trouble), r.index.asked.Format("2006-01-02")))
+	if result.updateErr != nil {
+		r.warnings = append(r.warnings, fmt.Sprintf("%v\n  the copy from %s is used instead", r.wrapError(result.updateErr), r.index.checkedAt.Format("2006-01-02")))
 	}
 	file, err := parseRepoFile(r.index.RepoFile)
 	if err != nil {
 		return "", err
 	}
 	env := r.variables()
-	if targets := holding(file.redirect, env); len(targets) > 0 {
-		if redirect = s.beside(targets[0]); strings.TrimRight(redirect, "/") != strings.TrimRight(url, "/") {
+	if targets := applicable(file.redirect, env); len(targets) > 0 {
+		redirect = s.resolveAddress(targets[0])
+		if strings.TrimRight(redirect, "/") != strings.TrimRight(url, "/") {
 			return redirect, s.checkRedirect(redirect)
 		}
 	}
-	if result.asked || fetch.IsLocal(s.location) {
+	if result.refreshed || fetch.IsLocal(s.location) {
 		for _, problem := range r.index.Skipped {
 			r.warnings = append(r.warnings, fmt.Sprintf("in the repository %q, skipped %s", r.spec.Name, problem))
 		}
 	}
-	if result.asked {
-		r.announcements = holding(file.announce, env)
+	if result.refreshed {
+		r.announcements = applicable(file.announce, env)
 	}
 	for _, mirror := range file.mirrors {
-		if mirror = s.beside(mirror); mirror != "" {
+		mirror = s.resolveAddress(mirror)
+		if mirror != "" {
 			r.mirrors = append(r.mirrors, redact.URL(mirror))
 		}
 	}
@@ -116,25 +118,25 @@ func (r *repository) report() {
 	}
 }
 
-// mended returns what read finds in the index, which is rebuilt if it proves damaged.
-func mended[T any](r *repository, read func(*index) (T, error)) (T, error) {
-	value, err := guarded(r.index, read)
+// readOrRebuild returns what read finds in the index, which is rebuilt if it proves damaged.
+func readOrRebuild[T any](r *repository, read func(*index) (T, error)) (T, error) {
+	value, err := readChecked(r.index, read)
 	if !errors.Is(err, damaged{}) {
 		return value, err
 	}
-	x, err := r.rebuilt()
+	x, err := r.rebuild()
 	if err == nil && x.Revision != r.index.Revision {
 		err = errors.New("its index was damaged and it has changed since; run the command again")
 	}
 	if err != nil {
-		return value, r.blame(err)
+		return value, r.wrapError(err)
 	}
-	return guarded(x, read)
+	return readChecked(x, read)
 }
 
-// guarded turns a number that points outside its pool into an error. The CRC rules that
+// readChecked turns a number that points outside its pool into an error. The CRC rules that
 // out for an index of this format, but not for one that only claims to be.
-func guarded[T any](x *index, read func(*index) (T, error)) (value T, err error) {
+func readChecked[T any](x *index, read func(*index) (T, error)) (value T, err error) {
 	defer func() {
 		if recover() != nil {
 			err = damaged{}
@@ -144,16 +146,16 @@ func guarded[T any](x *index, read func(*index) (T, error)) (value T, err error)
 }
 
 func (r *repository) versions(name string) ([]*opam.Package, error) {
-	return mended(r, func(x *index) ([]*opam.Package, error) { return x.versions(name), nil })
+	return readOrRebuild(r, func(x *index) ([]*opam.Package, error) { return x.versions(name), nil })
 }
 
 func (r *repository) definition(name string, version opam.Version) (*opam.Package, error) {
-	return mended(r, func(x *index) (*opam.Package, error) { return x.definition(name, version) })
+	return readOrRebuild(r, func(x *index) (*opam.Package, error) { return x.definition(name, version) })
 }
 
 // summary gives the bare name and version if the index is damaged beyond repair.
 func (r *repository) summary(name string) (Summary, bool) {
-	summary, _ := mended(r, func(x *index) (Summary, error) { return x.summary(name) })
+	summary, _ := readOrRebuild(r, func(x *index) (Summary, error) { return x.summary(name) })
 	return summary, summary.Name != ""
 }
 
@@ -185,7 +187,7 @@ func parseRepoFile(data []byte) (repoFile, error) {
 	return file, errors.Join(errs[:]...)
 }
 
-func holding(items []opam.Guarded, env opam.Env) []string {
+func applicable(items []opam.Guarded, env opam.Env) []string {
 	var texts []string
 	for _, item := range items {
 		if item.Filter.Holds(env) {
@@ -195,9 +197,9 @@ func holding(items []opam.Guarded, env opam.Env) []string {
 	return texts
 }
 
-// beside resolves a repo file's address, which may be relative to the repository's top.
+// resolveAddress resolves a repo file's address, which may be relative to the repository's top.
 // It keeps the spelling of the repository's URL, and gives "" where that has no folders.
-func (s *store) beside(address string) string {
+func (s *store) resolveAddress(address string) string {
 	if first, _, _ := strings.Cut(address, "/"); strings.Contains(first, ":") {
 		return address
 	}

@@ -43,7 +43,8 @@ func TestIndexAgreesWithEveryFileOfTheRealRepository(t *testing.T) {
 			if got.Version != want.Version {
 				continue
 			}
-			if checked++; !sameToASolver(got, want) {
+			checked++
+			if !sameToASolver(got, want) {
 				t.Fatalf("%s is indexed as\n%s", file, got)
 			}
 			if checked%20 == 0 {

@@ -22,11 +22,11 @@ import (
 
 const (
 	indexName = "index"
-	// maxAge is how long a remote repository goes unasked.
+	// maxAge is how long the index of a remote repository is used without checking for updates.
 	maxAge = 24 * time.Hour
 )
 
-// Dir is the folder of repositories in opamx's cache. Each folder in it stands alone.
+// Dir is the folder of repositories in opamx's cache. Each folder in it can be deleted alone.
 func Dir(cacheDir string) string { return filepath.Join(cacheDir, "repositories") }
 
 // store keeps the index of one URL. An update replaces the index by one rename, so a
@@ -47,7 +47,7 @@ func newStore(spec Spec, url string, o Options) (*store, error) {
 	if s.location, err = o.Client.Locate(url); err != nil {
 		return nil, err
 	}
-	if s.validator, err = newValidator(spec, o.ValidationCommand); err != nil {
+	if s.validator, err = newValidator(spec, o); err != nil {
 		return nil, err
 	}
 	if !s.asOf.IsZero() && s.location.Backend != opam.Git {
@@ -90,10 +90,10 @@ type opened struct {
 	index *index
 	// previous is the revision that the cache had.
 	previous string
-	// asked tells that the repository was read, or asked on demand.
-	asked bool
-	// trouble is why an old index is all there is.
-	trouble error
+	// refreshed is set if the repository was read anew, or the user asked for a refresh.
+	refreshed bool
+	// updateErr is set if the update failed, so that index is the old one.
+	updateErr error
 }
 
 func (s *store) open(ctx context.Context) (opened, error) {
@@ -102,8 +102,9 @@ func (s *store) open(ctx context.Context) (opened, error) {
 	result := opened{index: old}
 	if old != nil {
 		_ = os.Chtimes(s.dir, time.Time{}, start) // its last use, for pruning
-		if result.previous = old.Revision; s.current(old) {
-			result.asked = s.refresh
+		result.previous = old.Revision
+		if s.isFresh(old) {
+			result.refreshed = s.refresh
 			return result, nil
 		}
 	}
@@ -112,9 +113,10 @@ func (s *store) open(ctx context.Context) (opened, error) {
 		return result, err
 	}
 	defer unlock()
-	if info, err := os.Stat(s.path()); err == nil && (old == nil || !info.ModTime().Equal(old.asked)) {
-		// Another process has been at work meanwhile.
-		if old, _ = openIndex(s.path()); old != nil && (s.current(old) || !fetch.IsLocal(s.location) && old.asked.After(start)) {
+	if info, err := os.Stat(s.path()); err == nil && (old == nil || !info.ModTime().Equal(old.checkedAt)) {
+		// Another process updated the index while this one waited for the lock.
+		old, _ = openIndex(s.path())
+		if old != nil && (s.isFresh(old) || !fetch.IsLocal(s.location) && old.checkedAt.After(start)) {
 			result.index = old
 			return result, nil
 		}
@@ -122,20 +124,20 @@ func (s *store) open(ctx context.Context) (opened, error) {
 	x, err := s.update(ctx, old)
 	switch {
 	case err == nil:
-		result.index, result.asked = x, x != old || s.refresh
+		result.index, result.refreshed = x, x != old || s.refresh
 	case old == nil || s.refresh || fetch.IsLocal(s.location) || ctx.Err() != nil:
 		return result, err
 	default:
-		result.index, result.trouble = old, err
+		result.index, result.updateErr = old, err
 	}
 	return result, nil
 }
 
-// current reports whether x can be used without asking the repository.
-func (s *store) current(x *index) bool {
-	switch age := time.Since(x.asked); {
+// isFresh reports whether x can be used without asking the repository.
+func (s *store) isFresh(x *index) bool {
+	switch age := time.Since(x.checkedAt); {
 	case s.location.Backend == opam.Local:
-		return x.stillDescribes(s.location.Address)
+		return x.matchesLocal(s.location.Address)
 	case vcs.Exact(s.location):
 		return true
 	case fetch.IsLocal(s.location):
@@ -187,7 +189,7 @@ func (s *store) readLocal(ctx context.Context) (*contents, error) {
 	if info.IsDir() {
 		c, err := readFolder(ctx, path)
 		if err == nil {
-			err = s.validator.whole(ctx, path)
+			err = s.validator.validateWhole(ctx, path)
 		}
 		return c, err
 	}
@@ -195,7 +197,7 @@ func (s *store) readLocal(ctx context.Context) (*contents, error) {
 	if c.Stamp, err = stampFile(path); err != nil {
 		return nil, err
 	}
-	if err := s.take(ctx, c, func(visit archive.Visitor) error { return archive.Walk(ctx, path, visit) }); err != nil {
+	if err := s.readValidated(ctx, c, func(visit archive.Visitor) error { return archive.Walk(ctx, path, visit) }); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return c, nil
@@ -212,13 +214,13 @@ func (s *store) readRemote(ctx context.Context, old *index) (c *contents, err er
 	}
 	err = s.client.Latest(ctx, url, known, s.asOf, func(state fetch.State) error {
 		c = &contents{header: header{Token: state.Token, Revision: state.Revision}}
-		return s.take(ctx, c, state.Walk)
+		return s.readValidated(ctx, c, state.Walk)
 	})
 	return c, err
 }
 
-// take fills c from a tree of files, which must pass validation.
-func (s *store) take(ctx context.Context, c *contents, walk func(archive.Visitor) error) error {
+// readValidated fills c from a tree of files, which must pass validation.
+func (s *store) readValidated(ctx context.Context, c *contents, walk func(archive.Visitor) error) error {
 	walk, err := s.validator.update(ctx, s.dir, walk)
 	if err != nil {
 		return err

@@ -1,7 +1,6 @@
 package repo
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,7 +13,6 @@ import (
 
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/fsutil"
-	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/host/program"
 	"github.com/opamx/opamx/internal/source/archive"
 	"github.com/opamx/opamx/opam"
@@ -26,27 +24,30 @@ type validator struct {
 	quorum           int
 }
 
-func newValidator(spec Spec, command []string) (validator, error) {
+func newValidator(spec Spec, o Options) (validator, error) {
 	switch {
 	case len(spec.TrustAnchors) == 0:
 		return validator{}, nil
-	case len(command) == 0:
+	case len(o.ValidationCommand) == 0:
 		return validator{}, fault.New(fault.Usage, "it has trust anchors, but no command is set to check them").
-			WithHint("set repository-validation-command under [download] in %s", config.Path())
+			WithHint("set repository-validation-command under [download] in %s", o.SettingsFile)
 	}
-	return validator{command, spec.TrustAnchors, max(spec.Quorum, 1)}, nil
+	return validator{o.ValidationCommand, spec.TrustAnchors, max(spec.Quorum, 1)}, nil
 }
 
 func (v validator) run(ctx context.Context, vars opam.Variables) error {
 	vars["anchors"], vars["quorum"] = opam.String(strings.Join(v.anchors, ",")), opam.String(strconv.Itoa(v.quorum))
 	if err := program.Expand(ctx, v.command, vars); err != nil {
-		return cmp.Or(ctx.Err(), error(fault.New(fault.Download, "it fails validation, so nothing of it was taken\n  %w", err)))
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		return fault.New(fault.Download, "it fails validation, so nothing of it was taken\n  %w", err)
 	}
 	return nil
 }
 
-// whole validates a folder with no earlier state to compare.
-func (v validator) whole(ctx context.Context, dir string) error {
+// validateWhole validates a folder with no earlier state to compare.
+func (v validator) validateWhole(ctx context.Context, dir string) error {
 	if len(v.command) == 0 {
 		return nil
 	}
@@ -76,8 +77,8 @@ func (v validator) update(ctx context.Context, dir string, walk func(archive.Vis
 		return nil, err
 	}
 	if !fsutil.Exists(validated) {
-		err = v.whole(ctx, incoming)
-	} else if err = v.change(ctx, validated, incoming); err == nil {
+		err = v.validateWhole(ctx, incoming)
+	} else if err = v.validateChange(ctx, validated, incoming); err == nil {
 		err = os.Rename(validated, retired)
 	}
 	if err == nil {
@@ -102,13 +103,14 @@ func writeTop(dir string, walk func(archive.Visitor) error) error {
 	return archive.Hoist(dir)
 }
 
-// change validates an update as a patch, and whole too if the patch does not tell all of it.
-func (v validator) change(ctx context.Context, old, next string) error {
-	var untold [2][]string
+// validateChange validates an update as a patch. A patch cannot show empty files or modes,
+// so if those changed it also validates the whole tree.
+func (v validator) validateChange(ctx context.Context, old, next string) error {
+	var notInPatch [2][]string
 	for i, dir := range [...]string{old, next} {
 		err := archive.WalkFolder(ctx, dir, func(e archive.Entry) error {
 			if e.Mode.IsRegular() && (e.Size == 0 || e.Mode&0o100 != 0) {
-				untold[i] = append(untold[i], fmt.Sprint(e.Mode, e.Size == 0, e.Path))
+				notInPatch[i] = append(notInPatch[i], fmt.Sprint(e.Mode, e.Size == 0, e.Path))
 			}
 			return nil
 		})
@@ -116,10 +118,10 @@ func (v validator) change(ctx context.Context, old, next string) error {
 			return err
 		}
 	}
-	if err := v.patch(ctx, old, next); err != nil || slices.Equal(untold[0], untold[1]) {
+	if err := v.patch(ctx, old, next); err != nil || slices.Equal(notInPatch[0], notInPatch[1]) {
 		return err
 	}
-	return v.whole(ctx, next)
+	return v.validateWhole(ctx, next)
 }
 
 func (v validator) patch(ctx context.Context, old, next string) error {

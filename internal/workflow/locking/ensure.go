@@ -29,7 +29,7 @@ type Options struct {
 	Upgrade    []string
 	UpgradeAll bool
 	// Lowest takes the oldest direct dependencies. AsOf reads git repositories as they
-	// were then. Both set the previous lock aside.
+	// were then. Both ignore the previous lock.
 	Lowest bool
 	AsOf   time.Time
 	// Locked makes a stale lock an error; Frozen uses the lock without looking.
@@ -38,17 +38,17 @@ type Options struct {
 	NoWrite bool
 	// Seed holds versions to prefer over those of the previous lock.
 	Seed map[string]opam.Version
-	// Previous, if set, stands in for the lock on disk.
+	// Previous, if set, is used in place of the lock on disk.
 	Previous *lock.Lock
 	// CUDF names a file to write the project's problem to.
 	CUDF string
 }
 
-func (o Options) afresh() bool { return o.UpgradeAll || o.Lowest || !o.AsOf.IsZero() }
+func (o Options) ignoresPrevious() bool { return o.UpgradeAll || o.Lowest || !o.AsOf.IsZero() }
 
 // Forced reports whether the options ask for a solve even when the lock is current.
 func (o Options) Forced() bool {
-	return o.afresh() || len(o.Upgrade) > 0 || len(o.Seed) > 0 || o.CUDF != ""
+	return o.ignoresPrevious() || len(o.Upgrade) > 0 || len(o.Seed) > 0 || o.CUDF != ""
 }
 
 // Result is a project's current lock.
@@ -127,7 +127,8 @@ func Stale(ctx context.Context, s *session.Session, p *project.Project) (*lock.L
 // readPrevious returns the lock on disk, if there is a whole one, and the locks whose
 // versions to keep: that one, or the two sides of an unfinished merge.
 func readPrevious(path string, o Options) (current *lock.Lock, previous []*lock.Lock, err error) {
-	if current = o.Previous; current == nil {
+	current = o.Previous
+	if current == nil {
 		current, err = lock.Read(path)
 	}
 	merge, conflicted := errors.AsType[*lock.MergeError](err)

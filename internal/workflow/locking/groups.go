@@ -42,14 +42,14 @@ func (pr *problem) assignGroups(chosen []lock.Package) []lock.Package {
 	for _, p := range chosen {
 		if byPlatform := uses[p.ID()]; byPlatform != nil {
 			p.Direct = direct[p.Name]
-			packages = append(packages, withUses(p, byPlatform, len(pr.targets)))
+			packages = append(packages, withGroups(p, byPlatform, len(pr.targets)))
 		}
 	}
 	return packages
 }
 
-// withUses writes a package's uses in their shortest form.
-func withUses(p lock.Package, byPlatform map[string][]string, platforms int) lock.Package {
+// withGroups writes a package's uses in their shortest form.
+func withGroups(p lock.Package, byPlatform map[string][]string, platforms int) lock.Package {
 	p.Platforms = sortedKeys(byPlatform)
 	p.Groups = byPlatform[p.Platforms[0]]
 	p.PlatformGroups = maps.Clone(byPlatform)
@@ -83,8 +83,8 @@ func newWalk(packages []lock.Package, env opam.Env, direct map[string]bool) *wal
 	return w
 }
 
-// reach adds to have what a group's goals need. A choice waits until all that is
-// certain has been added, since that often settles it.
+// reach adds to have what a group's goals need. Alternatives are decided last, since
+// the unconditional dependencies often meet one of them.
 func (w *walk) reach(goals []goal, group string, have versions) versions {
 	var certain, choices []need
 	for i, g := range goals {

@@ -29,12 +29,12 @@ type locker struct {
 	request   lock.Request
 	client    *fetch.Client
 	repos     *repo.Set
-	// said holds the notes and warnings already printed, which environments would repeat.
-	said map[string]bool
+	// printed holds the notes and warnings already printed, which environments would repeat.
+	printed map[string]bool
 }
 
 func newLocker(ctx context.Context, s *session.Session, p *project.Project, o Options, previous []*lock.Lock) (*locker, error) {
-	l := &locker{Session: s, Options: o, project: p, manifest: p.Manifest, previous: previous, said: map[string]bool{}}
+	l := &locker{Session: s, Options: o, project: p, manifest: p.Manifest, previous: previous, printed: map[string]bool{}}
 	l.platforms = platformNames(ctx, p.Manifest, previous)
 	for _, name := range l.platforms {
 		if _, err := platform.Parse(name); err != nil {
@@ -47,7 +47,7 @@ func newLocker(ctx context.Context, s *session.Session, p *project.Project, o Op
 			return nil, err
 		}
 	}
-	l.request = l.normalise()
+	l.request = l.lockRequest()
 	return l, nil
 }
 
@@ -120,7 +120,7 @@ func (l *locker) solveAll(ctx context.Context) (_ *lock.Lock, err error) {
 	for _, e := range l.environments() {
 		solution, err := l.solveEnvironment(ctx, e, members)
 		if err != nil {
-			return nil, within("environment", e.name, err)
+			return nil, errorIn("environment", e.name, err)
 		}
 		if e.name == "" {
 			next.Solution = solution
@@ -151,7 +151,7 @@ func (l *locker) solveEnvironment(ctx context.Context, e environment, members []
 	return s, err
 }
 
-// checkUpgradeNames refuses a name that is in neither lock, which is a slip.
+// checkUpgradeNames refuses a name that is in neither lock, which is probably a typo.
 func (l *locker) checkUpgradeNames(next *lock.Lock) error {
 	if len(l.Upgrade) == 0 {
 		return nil
@@ -180,14 +180,14 @@ func (l *locker) checkUpgradeNames(next *lock.Lock) error {
 
 // once prints a message the first time only.
 func (l *locker) once(say func(string, ...any), message string) {
-	if !l.said[message] {
-		l.said[message] = true
+	if !l.printed[message] {
+		l.printed[message] = true
 		say("%s", message)
 	}
 }
 
-// within says which environment or tool an error is about.
-func within(kind, name string, err error) error {
+// errorIn adds to an error the environment or tool that it is about.
+func errorIn(kind, name string, err error) error {
 	if name == "" {
 		return err
 	}

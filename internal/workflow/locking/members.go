@@ -15,7 +15,7 @@ import (
 func (l *locker) members() ([]lock.Package, error) {
 	numbered := &lock.Lock{Members: map[string]opam.Version{}}
 	for _, previous := range slices.Backward(l.previous) {
-		if !l.afresh() {
+		if !l.ignoresPrevious() {
 			maps.Copy(numbered.Members, previous.Members)
 		}
 	}
@@ -37,7 +37,8 @@ func (l *locker) members() ([]lock.Package, error) {
 func alignVersions(members []project.Member, numbers map[string]opam.Version) {
 	fixed, present := map[string]bool{}, map[string]bool{}
 	for _, m := range members {
-		if present[m.Name] = true; m.Version != "" {
+		present[m.Name] = true
+		if m.Version != "" {
 			fixed[m.Name], numbers[m.Name] = true, m.Version
 		}
 	}

@@ -31,8 +31,8 @@ func (l *locker) unchanged(prefix string) bool {
 // index is the repositories, amended so that nothing upstream forces a locked package to move.
 type index struct {
 	*repo.Set
-	// kept holds, by name, the locked definitions that stand in for the repositories':
-	// the version is gone from them, or their definition of it rejects the previous lock.
+	// kept holds, by name, the locked definitions that replace the repositories' own,
+	// because the version has been removed there or no longer fits the previous lock.
 	kept map[string][]lock.Package
 }
 
@@ -44,7 +44,7 @@ func (l *locker) newIndex(pr *problem) (*index, error) {
 			installed[i] = versionsOf(lock.On(packages, target.Name))
 		}
 		for _, p := range packages {
-			if p.Pinned() || !l.stillListed(p.Repository) {
+			if p.Pinned() || !l.repositoryUnchanged(p.Repository) {
 				continue
 			}
 			released, err := l.repos.Versions(p.Name)
@@ -72,8 +72,8 @@ func (pr *problem) rejects(present *opam.Package, p lock.Package, installed []ve
 	return false
 }
 
-// stillListed reports whether the manifest has the named repository, at the same address.
-func (l *locker) stillListed(name string) bool {
+// repositoryUnchanged reports whether the manifest has the named repository, at the same address.
+func (l *locker) repositoryUnchanged(name string) bool {
 	for _, previous := range l.previous {
 		for _, old := range previous.Repositories {
 			for _, now := range l.manifest.Repositories {

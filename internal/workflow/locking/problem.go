@@ -39,7 +39,7 @@ func (g goal) on(env opam.Env) *opam.Formula { return g.Formula.Reduce(env.With(
 
 func (l *locker) newProblem(e environment, previous func(lock.Solution) []lock.Package) *problem {
 	pr := &problem{targets: l.targets(e), pins: map[string]pin{}, preferred: versions{}, upgrade: l.Upgrade}
-	if !l.afresh() {
+	if !l.ignoresPrevious() {
 		for _, each := range l.previous {
 			pr.previous = append(pr.previous, l.startingPoint(e, each, previous))
 		}

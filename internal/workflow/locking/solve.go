@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/solve/cudf"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/resolver"
@@ -26,13 +27,14 @@ func (l *locker) solve(ctx context.Context, pr *problem) ([]lock.Package, error)
 		return nil, err
 	}
 	packages := pr.assignGroups(chosen)
-	l.remark(pr, solution, packages)
+	l.reportSurprises(pr, solution, packages)
 	return packages, nil
 }
 
 func (l *locker) resolve(ctx context.Context, x resolver.Index, request resolver.Request) (*resolver.Solution, error) {
 	if len(l.Config.Solver.Command) > 0 {
-		return cudf.Solve(ctx, l.Config.Solver, x, request)
+		solver := cudf.Solver{Command: l.Config.Solver.Command, Criteria: l.Config.Solver.Criteria, SettingsFile: config.Path()}
+		return cudf.Solve(ctx, solver, x, request)
 	}
 	return resolver.Resolve(ctx, x, request)
 }
@@ -45,8 +47,8 @@ func (l *locker) writeCUDF(pr *problem) error {
 	return fsutil.Replace(l.CUDF, 0o644, func(w io.Writer) error { return cudf.Write(w, x, pr.request(l.Lowest)) })
 }
 
-// remark tells the user what is surprising in a solution.
-func (l *locker) remark(pr *problem, s *resolver.Solution, packages []lock.Package) {
+// reportSurprises tells the user what is surprising in a solution.
+func (l *locker) reportSurprises(pr *problem, s *resolver.Solution, packages []lock.Package) {
 	before := versions{}
 	for _, previous := range pr.previous {
 		for _, p := range previous {

@@ -17,10 +17,10 @@ import (
 // systemVersionKey is the request's entry for the version of the system's compiler.
 const systemVersionKey = "variables.sys-ocaml-version"
 
-// normalise reduces the project to what decides its solution, so that comments,
+// lockRequest reduces the project to what decides its solution, so that comments,
 // order and spacing make no difference. Changing an entry's spelling would make
 // every existing lock stale.
-func (l *locker) normalise() lock.Request {
+func (l *locker) lockRequest() lock.Request {
 	m, r := l.manifest, lock.Request{}
 	for _, e := range l.environments() {
 		prefix := ""
@@ -104,14 +104,14 @@ func (l *locker) stale(current *lock.Lock) []string {
 		solution := e.in(current)
 		pr := l.projectProblem(e, Members(l.project, current))
 		reasons = append(reasons, l.editedPins(pr, solution.Packages)...)
-		reasons = append(reasons, pr.broken(solution.Packages)...)
+		reasons = append(reasons, pr.inconsistencies(solution.Packages)...)
 		for _, tool := range l.manifest.Tools {
 			packages, locked := solution.Tools[tool.Name]
 			if !locked && e.name != "" {
 				continue // an environment goes without a tool that does not support its compiler
 			}
 			pr := l.toolProblem(e, tool)
-			reasons = append(append(reasons, l.editedPins(pr, packages)...), pr.broken(packages)...)
+			reasons = append(append(reasons, l.editedPins(pr, packages)...), pr.inconsistencies(packages)...)
 		}
 	}
 	slices.Sort(reasons)
@@ -158,9 +158,9 @@ func sameFiles(a, b []opam.Overlay) bool {
 	return reflect.DeepEqual(byPath(a), byPath(b))
 }
 
-// broken names what is wrong with packages, as after a hand edit or a merge that git
+// inconsistencies names what is wrong with packages, as after a hand edit or a merge that git
 // thought clean.
-func (pr *problem) broken(packages []lock.Package) []string {
+func (pr *problem) inconsistencies(packages []lock.Package) []string {
 	for _, target := range pr.targets {
 		if err := lock.Check(lock.On(packages, target.Name), target.Variables.Env()); err != nil {
 			return []string{"its packages do not fit together: " + err.Error()}

@@ -12,9 +12,9 @@ import (
 	"github.com/opamx/opamx/project"
 )
 
-// readsArtefacts reports whether a tool reads what the project's compiler wrote, and
+// needsProjectCompiler reports whether a tool reads what the project's compiler wrote, and
 // so works only if built by the same one.
-func readsArtefacts(tool string) bool {
+func needsProjectCompiler(tool string) bool {
 	switch tool {
 	case "ocaml-lsp-server", "merlin", "ocaml-index", "odoc", "odoc-driver", "odig", "sherlodoc", "earlybird", "utop", "mdx":
 		return true
@@ -40,7 +40,7 @@ func (l *locker) solveTools(ctx context.Context, e environment, packages []lock.
 		solved, err := l.solveTool(ctx, e, tool, compiler)
 		unsupported := err != nil && fault.CodeOf(err) == fault.NoSolution && len(compiler) > 0
 		switch {
-		case unsupported && !readsArtefacts(tool.Name):
+		case unsupported && !needsProjectCompiler(tool.Name):
 			solved, err = l.solveTool(ctx, e, tool, nil)
 		case unsupported && e.name != "":
 			l.UI.Warnf("environment `%s` goes without the tool `%s`, which does not support its compiler", e.name, tool.Name)
@@ -49,7 +49,7 @@ func (l *locker) solveTools(ctx context.Context, e environment, packages []lock.
 			err = fault.New(fault.NoSolution, "%w", err).WithHint("%s reads compiled files, so it must be built by the project's compiler", tool.Name)
 		}
 		if err != nil {
-			return nil, within("tool", tool.Name, err)
+			return nil, errorIn("tool", tool.Name, err)
 		}
 		tools[tool.Name] = solved
 	}

@@ -19,8 +19,8 @@ type View struct {
 	problem   *problem
 }
 
-// Wish is one thing that the project asks for.
-type Wish struct {
+// Requirement is one thing that the project asks for.
+type Requirement struct {
 	// Formula has only version bounds left.
 	Formula *opam.Formula
 	// Origin is a line of the manifest, or a member's file.
@@ -53,28 +53,28 @@ func NewView(p *project.Project, current *lock.Lock, environmentName, platform s
 	return v, nil
 }
 
-// Wishes returns the compiler, the dependencies of each group, and those of the members.
-func (v *View) Wishes() []Wish { return v.wishes(v.problem.goals) }
+// Requirements returns the compiler, the dependencies of each group, and those of the members.
+func (v *View) Requirements() []Requirement { return v.requirements(v.problem.goals) }
 
 // Bounds returns the entries of [constraints] and [overrides].
-func (v *View) Bounds() []Wish {
+func (v *View) Bounds() []Requirement {
 	var goals []goal
 	for _, r := range slices.Concat(v.problem.constraints, v.problem.overrides) {
 		goals = append(goals, goal{Requirement: r})
 	}
-	return v.wishes(goals)
+	return v.requirements(goals)
 }
 
-func (v *View) wishes(goals []goal) (wishes []Wish) {
+func (v *View) requirements(goals []goal) (requirements []Requirement) {
 	for _, g := range goals {
 		if formula := g.on(v.Variables.Env()); formula != nil {
-			wishes = append(wishes, Wish{formula, g.Origin, g.group, g.member})
+			requirements = append(requirements, Requirement{formula, g.Origin, g.group, g.member})
 		}
 	}
-	return wishes
+	return requirements
 }
 
-// Unmet returns the wishes that the packages would fail if the variables were vars.
+// Unmet returns the requirements that the packages would fail if the variables were vars.
 func (v *View) Unmet(vars opam.Variables) []string {
 	pr := *v.problem
 	pr.targets = []resolver.Platform{{Name: v.Platform, Variables: vars}}

@@ -1,42 +1,47 @@
-package sat
+// Package gophersat adapts crillab/gophersat to sat.Engine. Tests use it as the reference
+// for the engine that opamx solves with; it is not in the binary.
+package gophersat
 
 import (
 	"context"
 	"slices"
 
 	"github.com/crillab/gophersat/solver"
+
+	"github.com/opamx/opamx/internal/solve/sat"
 )
 
-// NewGophersat returns an Engine backed by gophersat, the reference that New's is
-// tested against. gophersat keeps a global buffer, so only one may solve at a time.
-func NewGophersat() Engine {
-	return &gophersat{variables: 1, units: []Lit{True}}
+// New returns an engine. gophersat keeps a global buffer, so only one may solve at a time.
+func New() sat.Engine {
+	return &engine{variables: 1, units: []sat.Lit{sat.True}}
 }
 
-type gophersat struct {
+type engine struct {
 	variables int
 	clauses   [][]int
 	// units are kept apart and assumed in every call, as Assume forgets unit clauses.
-	units   []Lit
-	refuted bool
+	units         []sat.Lit
+	unsatisfiable bool
 	// warm keeps what was learned until the problem grows.
 	warm   *solver.Solver
 	model  []bool
-	failed []Lit
+	failed []sat.Lit
 }
 
-func dimacs(l Lit) int { return (int(l.variable()) + 1) * (1 - 2*int(l&1)) }
+func variable(l sat.Lit) int { return int(l >> 1) }
 
-func (g *gophersat) Var() Lit {
+func dimacs(l sat.Lit) int { return (variable(l) + 1) * (1 - 2*int(l&1)) }
+
+func (g *engine) Var() sat.Lit {
 	g.variables++
 	g.warm = nil
-	return Lit(2 * (g.variables - 1))
+	return sat.Lit(2 * (g.variables - 1))
 }
 
-func (g *gophersat) Add(clause ...Lit) {
+func (g *engine) Add(clause ...sat.Lit) {
 	switch clause = slices.Compact(slices.Sorted(slices.Values(clause))); len(clause) {
 	case 0:
-		g.refuted = true
+		g.unsatisfiable = true
 	case 1:
 		g.units = append(g.units, clause[0])
 	default:
@@ -48,7 +53,7 @@ func (g *gophersat) Add(clause ...Lit) {
 	}
 }
 
-func (g *gophersat) Solve(ctx context.Context, assumptions []Lit) (bool, error) {
+func (g *engine) Solve(ctx context.Context, assumptions []sat.Lit) (bool, error) {
 	if err := ctx.Err(); err != nil {
 		return false, err
 	}
@@ -60,8 +65,8 @@ func (g *gophersat) Solve(ctx context.Context, assumptions []Lit) (bool, error) 
 	return true, nil
 }
 
-func (g *gophersat) satisfiable(assumptions []Lit) bool {
-	if g.refuted {
+func (g *engine) satisfiable(assumptions []sat.Lit) bool {
+	if g.unsatisfiable {
 		return false
 	}
 	given := make([]bool, 2*g.variables)
@@ -80,13 +85,13 @@ func (g *gophersat) satisfiable(assumptions []Lit) bool {
 	return g.warm.Assume(lits) != solver.Unsat && g.warm.Solve() == solver.Sat
 }
 
-func (g *gophersat) Value(l Lit) bool {
-	return (int(l.variable()) < len(g.model) && g.model[l.variable()]) == (l&1 == 0)
+func (g *engine) Value(l sat.Lit) bool {
+	return (variable(l) < len(g.model) && g.model[variable(l)]) == (l&1 == 0)
 }
 
 // Core bisects for one member after another, since gophersat reports no core.
-func (g *gophersat) Core() []Lit {
-	var core []Lit
+func (g *engine) Core() []sat.Lit {
+	var core []sat.Lit
 	for rest := g.failed; g.satisfiable(core); {
 		low, high := 0, len(rest) // core with rest[:low] has a model; with rest[:high], none
 		for high-low > 1 {
@@ -101,6 +106,6 @@ func (g *gophersat) Core() []Lit {
 	return core
 }
 
-func (g *gophersat) Prefer(Lit) {}
+func (g *engine) Prefer(sat.Lit) {}
 
-func (g *gophersat) Fixed(l Lit) bool { return slices.Contains(g.units, l) }
+func (g *engine) Fixed(l sat.Lit) bool { return slices.Contains(g.units, l) }

@@ -50,7 +50,8 @@ type Set struct{ members []*repository }
 // on Refresh.
 func Open(ctx context.Context, specs []Spec, options Options) (*Set, error) {
 	s := &Set{members: make([]*repository, len(specs))}
-	err := par.All(ctx, 8, len(specs), func(ctx context.Context, i int) (err error) {
+	// A repository keeps ctx, to rebuild a damaged index later. The loop's context ends with the loop.
+	err := par.All(ctx, 8, len(specs), func(_ context.Context, i int) (err error) {
 		s.members[i], err = openRepository(ctx, specs[i], options)
 		return err
 	})

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"time"
 
+	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/host/platform"
 	"github.com/opamx/opamx/internal/source/fetch"
@@ -40,7 +41,8 @@ func openRepositories(ctx context.Context, s *session.Session, m *project.Manife
 	maps.Copy(vars, m.Variables)
 	return repo.Open(ctx, specs, repo.Options{
 		Client: client, Refresh: refresh, AsOf: asOf, ValidationCommand: s.Config.Download.ValidationCommand, Variables: vars.Env(),
-		Announce: func(text string) { s.UI.Notef("%s", text) },
-		Warn:     func(text string) { s.UI.Warnf("%s", text) },
+		SettingsFile: config.Path(),
+		Announce:     func(text string) { s.UI.Notef("%s", text) },
+		Warn:         func(text string) { s.UI.Warnf("%s", text) },
 	})
 }

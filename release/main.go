@@ -59,7 +59,10 @@ func run(version, names, out string) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(r.work)) }()
-	if err := errors.Join(os.MkdirAll(r.out, 0o755), r.stageDocuments()); err != nil {
+	if err := os.MkdirAll(r.out, 0o755); err != nil {
+		return err
+	}
+	if err := r.stageDocuments(); err != nil {
 		return err
 	}
 	var sums strings.Builder
@@ -110,7 +113,8 @@ func sourceDate() time.Time {
 func (r *release) output(dir string, env []string, argv ...string) (string, error) {
 	cmd := exec.Command(argv[0], argv[1:]...)
 	cmd.Dir, cmd.Stderr = dir, os.Stderr
-	cmd.Env = append(append(cmd.Environ(), "CGO_ENABLED=0", fmt.Sprint("SOURCE_DATE_EPOCH=", r.date.Unix())), env...)
+	cmd.Env = append(cmd.Environ(), "CGO_ENABLED=0", fmt.Sprint("SOURCE_DATE_EPOCH=", r.date.Unix()))
+	cmd.Env = append(cmd.Env, env...)
 	out, err := cmd.Output()
 	if err != nil {
 		return "", fmt.Errorf("%s: %w\n%s", strings.Join(argv, " "), err, out)

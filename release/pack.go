@@ -19,7 +19,13 @@ const nfpm = "github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0"
 // build makes one target's files, and returns their paths.
 func (r *release) build(t target) ([]string, error) {
 	env := []string{"GOOS=" + t.goos, "GOARCH=" + t.goarch}
-	if err := errors.Join(r.compile(r.stage("bin/opamx"), env...), r.stageNotices(env), r.normalise()); err != nil {
+	if err := r.compile(r.stage("bin/opamx"), env...); err != nil {
+		return nil, err
+	}
+	if err := r.stageNotices(env); err != nil {
+		return nil, err
+	}
+	if err := r.normalise(); err != nil {
 		return nil, err
 	}
 	name := "opamx-" + r.version + "-" + t.name
@@ -38,7 +44,8 @@ func (r *release) build(t target) ([]string, error) {
 	return []string{archive, deb}, err
 }
 
-// normalise rids the stage of the builder's umask and clock.
+// normalise sets every staged file's mode and time, so that they do not depend on who
+// builds the release, or when.
 func (r *release) normalise() error {
 	return filepath.WalkDir(r.stage("."), func(name string, entry fs.DirEntry, err error) error {
 		if err != nil {
@@ -52,7 +59,7 @@ func (r *release) normalise() error {
 	})
 }
 
-// writeArchive packs the stage below the folder top, owned by nobody in particular.
+// writeArchive packs the stage below the folder top, with no owner recorded.
 func (r *release) writeArchive(w io.Writer, top string) error {
 	packed := gzip.NewWriter(w)
 	archive := tar.NewWriter(packed)

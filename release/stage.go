@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/cli/manual"
 )
 
 // stage returns a path in the tree that both the archives and the .deb are made of. It
@@ -25,7 +26,8 @@ func (r *release) compile(path string, env ...string) error {
 	return err
 }
 
-// stageDocuments lays out what is the same for every target, and settles the version.
+// stageDocuments lays out what is the same for every target, and reads the version
+// from the binary.
 func (r *release) stageDocuments() error {
 	host := filepath.Join(r.work, "opamx")
 	if err := r.compile(host); err != nil {
@@ -58,12 +60,16 @@ func (r *release) stageDocuments() error {
 			return err
 		}
 	}
-	return errors.Join(os.CopyFS(r.stage("share/doc/opamx/docs"), os.DirFS("docs")), r.stageManPages())
+	if err := os.CopyFS(r.stage("share/doc/opamx/docs"), os.DirFS("docs")); err != nil {
+		return err
+	}
+	return r.stageManPages(host)
 }
 
-func (r *release) stageManPages() error {
+// stageManPages compresses the pages that the given opamx writes.
+func (r *release) stageManPages(opamx string) error {
 	dir := filepath.Join(r.work, "man")
-	if _, err := r.output(".", nil, "go", "test", "-trimpath", "-vet=off", r.linkerFlags(), "./cmd/opamx", "-run", "^TestManPages$", "-man", dir); err != nil {
+	if _, err := r.output(".", nil, opamx, manual.ManCommand, dir); err != nil {
 		return err
 	}
 	pages, err := os.ReadDir(dir)
@@ -78,7 +84,10 @@ func (r *release) stageManPages() error {
 		var packed bytes.Buffer
 		w := gzip.NewWriter(&packed)
 		_, err = w.Write(text)
-		if err := errors.Join(err, w.Close(), fsutil.WriteFile(r.stage("share/man/man1/"+page.Name()+".gz"), packed.Bytes(), 0o644)); err != nil {
+		if err := errors.Join(err, w.Close()); err != nil {
+			return err
+		}
+		if err := fsutil.WriteFile(r.stage("share/man/man1/"+page.Name()+".gz"), packed.Bytes(), 0o644); err != nil {
 			return err
 		}
 	}

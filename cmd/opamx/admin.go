@@ -41,7 +41,7 @@ func adminIndexCommand(a *app) *cobra.Command {
 				return err
 			}
 			return a.report(r, func() {
-				a.ui.Statusf("%s %s with %s", packagerVerb(a, "Wrote", "Would write"), r.File, ui.Count(r.Packages, "definition"))
+				a.ui.Statusf("%s %s with %s", a.verb("Wrote", "Would write"), r.File, ui.Count(r.Packages, "definition"))
 			})
 		},
 	}
@@ -65,7 +65,7 @@ func adminCacheCommand(a *app) *cobra.Command {
 				for _, skipped := range r.Skipped {
 					a.ui.Warnf("not mirroring %s of %s: %s", skipped.URL, skipped.Package, skipped.Reason)
 				}
-				a.ui.Statusf("%s %s to %s/, %d already there", packagerVerb(a, "Added", "Would add"), ui.Count(r.Added, "file"), admin.CacheFolder, r.Present)
+				a.ui.Statusf("%s %s to %s/, %d already there", a.verb("Added", "Would add"), ui.Count(r.Added, "file"), admin.CacheFolder, r.Present)
 			})
 			if err != nil || len(r.Failed) == 0 {
 				return err
@@ -124,11 +124,4 @@ are only counted, or listed under --verbose.`,
 
 func needsSystemCompiler(f installable.Failure) bool {
 	return strings.Contains(strings.Join(f.Reasons, "\n"), "sys-ocaml-version")
-}
-
-func packagerVerb(a *app, done, planned string) string {
-	if a.dryRun {
-		return planned
-	}
-	return done
 }

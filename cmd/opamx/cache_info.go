@@ -74,7 +74,7 @@ of two machines to see why they do not share that build.`,
 				return err
 			}
 			if len(args) > 0 {
-				return a.cachePackageKey(root, args[0])
+				return a.reportPackageKey(root, args[0])
 			}
 			key, err := caching.ProjectKey(cmd.Context(), root)
 			if err != nil {
@@ -85,7 +85,7 @@ of two machines to see why they do not share that build.`,
 	}
 }
 
-func (a *app) cachePackageKey(root, name string) error {
+func (a *app) reportPackageKey(root, name string) error {
 	s, err := a.session()
 	if err != nil {
 		return err

@@ -21,13 +21,15 @@ No project breaks, and syncs may run meanwhile.`,
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			s, err := a.session()
-			if err == nil && ci {
-				rules.Project, err = project.Find(".")
-			}
 			if err != nil {
 				return err
 			}
-			return a.cacheReportPruned(caching.Prune(cmd.Context(), s, rules))
+			if ci {
+				if rules.Project, err = project.Find("."); err != nil {
+					return err
+				}
+			}
+			return a.reportPruned(caching.Prune(cmd.Context(), s, rules))
 		},
 	}
 	cmd.Flags().Func("max-size", "keep the most recently used that fit in `SIZE`", func(text string) error {
@@ -54,20 +56,17 @@ func cacheCleanCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.cacheReportPruned(caching.Clean(cmd.Context(), s, packages))
+			return a.reportPruned(caching.Clean(cmd.Context(), s, packages))
 		},
 	}
 }
 
-func (a *app) cacheReportPruned(result *caching.Pruned, err error) error {
+func (a *app) reportPruned(result *caching.Pruned, err error) error {
 	if err != nil {
 		return err
 	}
 	return a.report(result, func() {
-		verb, removed := "Removed", result.Removed
-		if a.dryRun {
-			verb = "Would remove"
-		}
+		removed := result.Removed
 		what := ui.Count(removed.Builds.Count, "build") + ", " + ui.Count(removed.Downloads.Count, "download")
 		if n := removed.Indexes.Count; n > 0 {
 			what += ", " + ui.Count(n, "index file")
@@ -75,7 +74,7 @@ func (a *app) cacheReportPruned(result *caching.Pruned, err error) error {
 		if n := removed.Tools.Count; n > 0 {
 			what += ", " + ui.Count(n, "tool")
 		}
-		a.ui.Statusf("%s %s (%s); %s kept", verb, what, removed.Bytes, result.Kept.Bytes)
+		a.ui.Statusf("%s %s (%s); %s kept", a.verb("Removed", "Would remove"), what, removed.Bytes, result.Kept.Bytes)
 	})
 }
 

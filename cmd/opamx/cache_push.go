@@ -20,7 +20,7 @@ password. It goes to FILE, or else to where "opamx cache push" looks for it.`,
 			if err != nil {
 				return err
 			}
-			path := append(args, s.Config.TeamCache.SigningKey)[0]
+			path := argOr(args, s.Config.TeamCache.SigningKey)
 			if a.dryRun {
 				a.ui.Statusf("Would write a secret key to %s", path)
 				return nil
@@ -47,12 +47,14 @@ func cachePushCommand(a *app) *cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			s, err := a.session()
-			root := ""
-			if err == nil && !all {
-				root, err = project.Find(".")
-			}
 			if err != nil {
 				return err
+			}
+			root := ""
+			if !all {
+				if root, err = project.Find("."); err != nil {
+					return err
+				}
 			}
 			result, err := caching.Push(cmd.Context(), s, root, force)
 			if err != nil {

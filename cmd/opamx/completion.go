@@ -24,9 +24,12 @@ from the lock and from repositories that have been read before.`,
 		Example: `  source <(opamx completion bash)    # needs bash-completion
   source <(opamx completion zsh)     # after compinit
   opamx completion fish | source`,
-		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
+		Args:      cobra.ExactArgs(1),
 		ValidArgs: []string{"bash", "zsh", "fish"},
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := cobra.OnlyValidArgs(cmd, args); err != nil {
+				return usageError(cmd, err)
+			}
 			switch args[0] {
 			case "bash":
 				return cmd.Root().GenBashCompletionV2(a.ui.Out, true)

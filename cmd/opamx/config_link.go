@@ -38,7 +38,8 @@ library and syntax sections of a package's .config file, else from its META.`,
 			if err != nil {
 				return err
 			}
-			if q.Names = names; include {
+			q.Names = names
+			if include {
 				q.Kind = linkflags.Include
 			} else if preprocess {
 				q.Kind = linkflags.Preprocess

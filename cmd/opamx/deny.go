@@ -4,8 +4,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/opamx/opamx/internal/workflow/activation"
-	"github.com/opamx/opamx/internal/workflow/trust"
-	"github.com/opamx/opamx/project"
 )
 
 func denyCommand(a *app) *cobra.Command {
@@ -16,19 +14,11 @@ func denyCommand(a *app) *cobra.Command {
 		Example: "  opamx deny\n  opamx -C ~/src/app deny",
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
-			activation.StepOut()
-			root, err := project.Find(".")
+			consent, err := activation.Deny(a.dryRun)
 			if err != nil {
 				return err
 			}
-			verb := "Would deny"
-			if !a.dryRun {
-				if err := trust.Deny(root); err != nil {
-					return err
-				}
-				verb = "Denied"
-			}
-			return a.report(trustReport{Project: root}, func() { a.ui.Statusf("%s %s", verb, root) })
+			return a.report(consent, func() { a.ui.Statusf("%s %s", a.verb("Denied", "Would deny"), consent.Project) })
 		},
 	}
 }

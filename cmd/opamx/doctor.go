@@ -35,8 +35,8 @@ func doctorCommand(a *app) *cobra.Command {
 	}
 }
 
-// printFindings writes each finding's check and detail in columns, after its level if graded.
-func (a *app) printFindings(findings []health.Finding, graded bool) {
+// printFindings writes each finding's check and detail in columns.
+func (a *app) printFindings(findings []health.Finding, showLevel bool) {
 	style, column := a.ui.OutStyle, 0
 	for _, f := range findings {
 		column = max(column, len(f.Check)+2)
@@ -44,7 +44,7 @@ func (a *app) printFindings(findings []health.Finding, graded bool) {
 	paint := map[health.Level]func(string) string{health.OK: style.Green, health.Warning: style.Yellow, health.Problem: style.Red}
 	for _, f := range findings {
 		lead, indent := style.Bold(fmt.Sprintf("%-*s", column, f.Check)), column
-		if graded {
+		if showLevel {
 			lead, indent = paint[f.Level](fmt.Sprintf("%-9s", f.Level))+lead, indent+9
 		}
 		text := ui.Wrap(ui.Plain(strings.TrimSpace(f.Detail+"\n"+f.Hint)), cmp.Or(a.ui.Width(), 1000)-indent)

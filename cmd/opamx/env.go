@@ -64,7 +64,9 @@ With --json the result is an object of variables; null means unset.`,
 func (a *app) reportEnv(shell envshell.Shell, changes []envshell.Change) error {
 	variables := make(map[string]*string, len(changes))
 	for _, c := range changes {
-		if variables[c.Name] = nil; !c.Unset {
+		if c.Unset {
+			variables[c.Name] = nil
+		} else {
 			variables[c.Name] = &c.Value
 		}
 	}

@@ -16,8 +16,13 @@ func graphCommand(a *app) *cobra.Command {
 		Example: "  opamx graph | dot -Tsvg > dependencies.svg\n  opamx graph --format mermaid",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			draw := map[string]func(*depgraph.Graph) string{"dot": (*depgraph.Graph).DOT, "mermaid": (*depgraph.Graph).Mermaid}[format]
-			if draw == nil {
+			var draw func(*depgraph.Graph) string
+			switch format {
+			case "dot":
+				draw = (*depgraph.Graph).DOT
+			case "mermaid":
+				draw = (*depgraph.Graph).Mermaid
+			default:
 				return fault.New(fault.Usage, "--format takes dot or mermaid, not %q", format)
 			}
 			graph, err := view.graph(cmd.Context(), a)

@@ -1,15 +1,10 @@
 package main
 
 import (
-	"errors"
-	"io/fs"
-
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/workflow/adopt"
 	"github.com/opamx/opamx/internal/workflow/editing"
-	"github.com/opamx/opamx/project"
 )
 
 func importCommand(a *app) *cobra.Command {
@@ -31,17 +26,7 @@ versions, and sync. Outside a project, this starts one. FILE may be "-".`,
 			if err != nil {
 				return err
 			}
-			var result *editing.Result
-			switch root, findErr := project.Find("."); {
-			case errors.Is(findErr, fs.ErrNotExist):
-				result, err = editing.ImportNew(cmd.Context(), s, ".", state, repositories, o)
-			case findErr != nil:
-				return findErr
-			case len(repositories) > 0:
-				return fault.New(fault.Usage, "--repository is for a new project, and %s is one already", root).WithHint("use `opamx repo add`")
-			default:
-				result, err = editing.Import(cmd.Context(), s, root, state, o)
-			}
+			result, err := editing.ImportHere(cmd.Context(), s, state, repositories, o)
 			if err != nil {
 				return err
 			}

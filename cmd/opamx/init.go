@@ -23,7 +23,7 @@ and versions are kept in a new opamx.lock. Only that reads the repositories.`,
 			if err != nil {
 				return err
 			}
-			result, err := editing.Init(cmd.Context(), s, append(args, ".")[0], start)
+			result, err := editing.Init(cmd.Context(), s, argOr(args, "."), start)
 			if err != nil {
 				return err
 			}

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"strings"
-
 	"github.com/spf13/cobra"
 
 	"github.com/opamx/opamx/internal/base/fault"
@@ -23,8 +21,11 @@ or remove them again, as opam-installer does. It needs no project.`,
 			if job.Prefix == "" {
 				return fault.New(fault.Usage, "--prefix is empty")
 			}
-			job.File, job.DryRun = strings.Join(args, ""), a.dryRun
-			files, err := job.Run(a.ui)
+			job.File = argOr(args, "")
+			job.DryRun = a.dryRun
+			job.Warnf = a.ui.Warnf
+			job.Confirm = func(target string) bool { return a.ui.Confirm("Change " + ui.Plain(target) + ", outside the prefix?") }
+			files, err := job.Run()
 			if err != nil {
 				return err
 			}
@@ -32,9 +33,9 @@ or remove them again, as opam-installer does. It needs no project.`,
 				for _, file := range files {
 					a.ui.Printf("%s\n", ui.Plain(file))
 				}
-				verb := packagerVerb(a, "Installed", "Would install")
+				verb := a.verb("Installed", "Would install")
 				if job.Undo {
-					verb = packagerVerb(a, "Removed", "Would remove")
+					verb = a.verb("Removed", "Would remove")
 				}
 				a.ui.Statusf("%s %s", verb, ui.Count(len(files), "file"))
 			})

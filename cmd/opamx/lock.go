@@ -21,7 +21,7 @@ func lockCommand(a *app) *cobra.Command {
 		Example: "  opamx lock\n  opamx lock --check\n  opamx lock --as-of 2025-01-31",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if o.AsOf, err = parseMoment(asOf); err != nil {
+			if o.AsOf, err = parseTime(asOf); err != nil {
 				return err
 			}
 			s, p, err := a.project()
@@ -54,8 +54,8 @@ func (a *app) printLocked(result *locking.Result) {
 	}
 }
 
-// parseMoment reads an instant, or a date, which stands for its last second in UTC.
-func parseMoment(text string) (time.Time, error) {
+// parseTime reads a time, or a date, which means its last second in UTC.
+func parseTime(text string) (time.Time, error) {
 	if day, err := time.Parse(time.DateOnly, text); err == nil {
 		return day.Add(24*time.Hour - time.Second), nil
 	}

@@ -10,9 +10,8 @@ import (
 	"runtime/debug"
 	"strings"
 
-	"github.com/spf13/cobra"
-
 	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/cli/interrupt"
 	"github.com/opamx/opamx/internal/cli/ui"
 )
 
@@ -34,15 +33,15 @@ func run(args []string) int {
 	a := &app{ui: &ui.Printer{In: os.Stdin, Out: os.Stdout, Err: os.Stderr, ErrStyle: ui.StyleFor("auto", os.Stderr)}}
 	root := rootCommand(a)
 	root.SetArgs(args)
-	cmd, err := root.ExecuteContextC(newInterruption())
+	cmd, err := root.ExecuteContextC(interrupt.NewContext())
 	if err == nil {
 		return 0
 	}
 	if code, ok := errors.AsType[silentExit](err); ok {
 		return int(code)
 	}
-	if !a.started && fault.CodeOf(err) == fault.Other {
-		err = fault.New(fault.Usage, "%s", reword(err.Error(), cmd)).WithHint("see `%s --help`", cmd.CommandPath())
+	if !a.started && fault.CodeOf(err) != fault.Usage { // the flags parsed, so cobra refused the arguments
+		err = usageError(cmd, errors.New("wrong arguments; usage: "+cmd.UseLine()))
 	}
 	if errors.Is(err, fs.ErrPermission) && fault.HintOf(err) == "" {
 		err = fault.New(fault.CodeOf(err), "%w", err).
@@ -55,19 +54,7 @@ func run(args []string) int {
 	return int(fault.CodeOf(err))
 }
 
-// reword says plainly what cobra found wrong with a command line.
-func reword(message string, cmd *cobra.Command) string {
-	if _, set, ok := strings.Cut(message, "none of the others can be; ["); ok {
-		names, _, _ := strings.Cut(set, "]")
-		return "--" + strings.ReplaceAll(names, " ", " and --") + " cannot be used together"
-	}
-	if strings.HasPrefix(message, "unknown command") || strings.Contains(message, " arg(s)") {
-		return "wrong arguments; usage: " + cmd.UseLine()
-	}
-	return message
-}
-
-// silentExit ends the command with a code, for a command that has said all it has to say.
+// silentExit ends the command with an exit code and no error message.
 type silentExit int
 
 func (silentExit) Error() string { return "the command failed" }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"flag"
 	"os"
 	"path/filepath"
@@ -12,10 +11,7 @@ import (
 	"github.com/opamx/opamx/internal/cli/ui"
 )
 
-var (
-	manDir = flag.String("man", "", "write the man pages to this folder")
-	update = flag.Bool("update", false, "write docs/commands.md again")
-)
+var update = flag.Bool("update", false, "write docs/commands.md again")
 
 func TestCommandReference(t *testing.T) {
 	const path = "../../docs/commands.md"
@@ -30,16 +26,18 @@ func TestCommandReference(t *testing.T) {
 	}
 }
 
-// TestManPages is also how the release gets the pages, without their generator being
-// part of the binary.
 func TestManPages(t *testing.T) {
-	root, dir := rootCommand(&app{ui: ui.Discard()}), cmp.Or(*manDir, t.TempDir())
+	dir := t.TempDir()
+	if code := run([]string{manual.ManCommand, dir}); code != 0 {
+		t.Fatalf("exit code %d", code)
+	}
+	root := rootCommand(&app{ui: ui.Discard()})
 	for _, cmd := range append(manual.Commands(root), root) {
 		if cmd.Short == "" || cmd.Runnable() && cmd.Example == "" {
 			t.Errorf("`%s` lacks a summary or an example", cmd.CommandPath())
 		}
-		if err := fsutil.WriteFile(filepath.Join(dir, manual.PageName(cmd)+".1"), []byte(manual.Man(cmd)), 0o644); err != nil {
-			t.Fatal(err)
+		if !fsutil.Exists(filepath.Join(dir, manual.PageName(cmd)+".1")) {
+			t.Errorf("`%s` has no man page", cmd.CommandPath())
 		}
 	}
 }

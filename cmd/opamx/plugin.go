@@ -12,7 +12,7 @@ import (
 	"github.com/opamx/opamx/internal/workflow/toolrun"
 )
 
-// runPlugin is the root command: it runs the plugin behind a word that is no command.
+// runPlugin is the root command: if the first argument names a plugin, it runs that.
 func runPlugin(root *cobra.Command, args []string) error {
 	if len(args) > 0 {
 		if program, environ, found := toolrun.Plugin(args[0]); found {
@@ -22,7 +22,8 @@ func runPlugin(root *cobra.Command, args []string) error {
 	return helpOrUnknown(root, args)
 }
 
-// helpOrUnknown is a command that only holds others.
+// helpOrUnknown runs a command that only has subcommands: it prints the help, or refuses
+// the argument as an unknown subcommand.
 func helpOrUnknown(cmd *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		return cmd.Help()
@@ -41,7 +42,7 @@ func helpOrUnknown(cmd *cobra.Command, args []string) error {
 		WithHint("%s", cmp.Or(hint, "see `"+cmd.CommandPath()+" --help`"))
 }
 
-// opamEquivalent points those who type one of opam's commands to ours.
+// opamEquivalent returns a hint for a command that opam has and opamx does not.
 func opamEquivalent(command string) string {
 	switch command {
 	case "install":
@@ -65,7 +66,8 @@ func opamEquivalent(command string) string {
 func refuseUnknownSubcommands(cmd *cobra.Command) {
 	for _, sub := range cmd.Commands() {
 		if sub.HasSubCommands() && !sub.Runnable() {
-			sub.Args, sub.RunE = cobra.ArbitraryArgs, helpOrUnknown
+			sub.Args = cobra.ArbitraryArgs
+			sub.RunE = helpOrUnknown
 		}
 		refuseUnknownSubcommands(sub)
 	}

@@ -2,13 +2,11 @@ package main
 
 import (
 	"context"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/workflow/editing"
-	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/project"
 )
 
@@ -22,14 +20,6 @@ func repoCommand(a *app) *cobra.Command {
 	return cmd
 }
 
-// repoListing is a line of `repo list`.
-type repoListing struct {
-	Name string `json:"name"`
-	URL  string `json:"url"`
-	// Revision is the one that the lock was solved against, if any.
-	Revision string `json:"revision,omitempty"`
-}
-
 func repoListCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:     "list",
@@ -41,16 +31,9 @@ func repoListCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			revisions := map[repoListing]string{}
-			if l, err := lock.Read(filepath.Join(p.Root, lock.FileName)); err == nil {
-				for _, r := range l.Repositories {
-					revisions[repoListing{Name: r.Name, URL: r.URL}] = r.Revision
-				}
-			}
-			var list []repoListing
+			list := editing.Repositories(p)
 			var rows [][]string
-			for _, r := range p.Manifest.Repositories {
-				list = append(list, repoListing{r.Name, r.URL, revisions[repoListing{Name: r.Name, URL: r.URL}]})
+			for _, r := range list {
 				rows = append(rows, []string{r.Name, r.URL})
 			}
 			return a.report(list, func() { a.ui.Table(rows) })

@@ -2,14 +2,14 @@ package main
 
 import (
 	"cmp"
-	"fmt"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/cli/config"
+	"github.com/opamx/opamx/internal/cli/interrupt"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/project"
@@ -21,7 +21,7 @@ type app struct {
 	dir, color            string
 	jobs                  int
 	offline, dryRun, json bool
-	// started is set once the command line has been accepted.
+	// started is set once cobra has accepted the command line.
 	started bool
 }
 
@@ -49,42 +49,23 @@ func rootCommand(a *app) *cobra.Command {
 	flags.BoolVarP(&a.ui.Verbose, "verbose", "v", false, "print more detail")
 	flags.StringVar(&a.color, "color", "auto", "use colour `WHEN`: auto, always or never")
 
-	addGroup(root, "Project", editCommands(a), mainCommands(a))
-	addGroup(root, "Shell", shellCommands(a))
-	addGroup(root, "Inspect", inspectCommands(a))
-	addGroup(root, "Switch, sources and caches", switchCommands(a), sourceCommands(a), cacheCommands(a))
-	addGroup(root, "Packaging", packagerCommands(a))
+	root.SetFlagErrorFunc(usageError)
+	addCommands(root, a)
 	refuseUnknownSubcommands(root)
 	refuseUnknownHelp(root)
 	return root
 }
 
-func addGroup(root *cobra.Command, title string, lists ...[]*cobra.Command) {
-	root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
-	for _, list := range lists {
-		for _, cmd := range list {
-			cmd.GroupID = title
-			root.AddCommand(cmd)
-		}
-	}
-}
-
 // start applies the global flags.
 func (a *app) start(cmd *cobra.Command) error {
-	if err := cmp.Or(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups()); err != nil {
-		return err
-	}
-	var empty error
-	cmd.Flags().Visit(func(f *pflag.Flag) {
-		if f.Value.Type() == "string" && f.Value.String() == "" { // as from a shell variable that is unset
-			empty = fmt.Errorf("--%s needs a value that is not empty", f.Name)
-		}
-	})
-	if empty != nil {
-		return empty
-	}
 	a.started = true
-	listenUnlessIdle(cmd)
+	if err := checkFlags(cmd); err != nil {
+		return usageError(cmd, err)
+	}
+	// These commands mostly find nothing to do, and start listening only once they find work.
+	if !slices.Contains([]string{"opamx sync", "opamx run", "opamx env"}, cmd.CommandPath()) {
+		interrupt.Listen(cmd.Context())
+	}
 	if a.color != "auto" && a.color != "always" && a.color != "never" {
 		return fault.New(fault.Usage, "--color takes auto, always or never, not %q", a.color)
 	}
@@ -137,4 +118,20 @@ func (a *app) report(result any, text func()) error {
 	}
 	text()
 	return nil
+}
+
+// verb returns what a command did or, in a dry run, what it would do.
+func (a *app) verb(done, planned string) string {
+	if a.dryRun {
+		return planned
+	}
+	return done
+}
+
+// argOr returns a command's optional argument, or the fallback if there is none.
+func argOr(args []string, fallback string) string {
+	if len(args) > 0 {
+		return args[0]
+	}
+	return fallback
 }

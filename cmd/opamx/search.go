@@ -23,7 +23,8 @@ func searchCommand(a *app) *cobra.Command {
 				for _, m := range matches {
 					rows = append(rows, []string{m.Name, string(m.Version), m.Synopsis})
 				}
-				if a.ui.Table(rows); len(rows) == 0 {
+				a.ui.Table(rows)
+				if len(rows) == 0 {
 					a.ui.Statusf("No package matches")
 				}
 			})

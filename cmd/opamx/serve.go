@@ -1,8 +1,6 @@
 package main
 
 import (
-	"net/url"
-
 	"github.com/spf13/cobra"
 
 	"github.com/opamx/opamx/internal/base/fault"
@@ -27,8 +25,8 @@ packages from 'opamx publish'. Anyone who can reach it can read it.`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			o.MaxUploadBytes = int64(mebibytes) << 20
-			switch u, err := url.Parse(o.URL); {
-			case o.URL != "" && (err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil):
+			switch {
+			case o.URL != "" && !reposerver.IsPublicURL(o.URL):
 				return fault.New(fault.Usage, "--url takes an http(s) URL without credentials")
 			case mebibytes == 0 || o.Timeout <= 0:
 				return fault.New(fault.Usage, "--max-upload and --timeout take values above zero")

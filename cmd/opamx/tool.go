@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -25,10 +26,11 @@ func toolCommand(a *app) *cobra.Command {
 				return err
 			}
 			r.Package = args[0]
-			if args[0], err = toolrun.Prepare(cmd.Context(), s, r); err != nil || a.dryRun {
+			program, err := toolrun.Prepare(cmd.Context(), s, r)
+			if err != nil || a.dryRun {
 				return err
 			}
-			return activation.Exec(args, os.Environ())
+			return activation.Exec(slices.Concat([]string{program}, args[1:]), os.Environ())
 		},
 	}
 	flags := run.Flags()

@@ -1,15 +1,13 @@
 package main
 
 import (
-	"errors"
-	"io/fs"
-
 	"github.com/spf13/cobra"
 
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/source/repo"
 	"github.com/opamx/opamx/internal/workflow/locking"
+	"github.com/opamx/opamx/project"
 )
 
 func updateCommand(a *app) *cobra.Command {
@@ -25,10 +23,11 @@ func updateCommand(a *app) *cobra.Command {
 				return fault.New(fault.Usage, "`update` asks remote repositories, which --offline forbids").
 					WithHint("repositories on this machine are always read as they are, with no update")
 			}
-			s, p, err := a.project()
-			if errors.Is(err, fs.ErrNotExist) {
-				s, err = a.session()
+			s, err := a.session()
+			if err != nil {
+				return err
 			}
+			p, err := project.Around(".")
 			if err != nil {
 				return err
 			}

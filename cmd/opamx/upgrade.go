@@ -3,13 +3,11 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/workflow/locking"
-	"github.com/opamx/opamx/internal/workflow/syncing"
+	"github.com/opamx/opamx/internal/workflow/editing"
 )
 
 func upgradeCommand(a *app) *cobra.Command {
-	o := syncing.Options{KeepChoice: true}
-	var noSync bool
+	var o editing.Options
 	cmd := &cobra.Command{
 		Use:   "upgrade [PKG...]",
 		Short: "Move packages to their newest versions, then sync",
@@ -23,22 +21,17 @@ func upgradeCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			o.Locking = locking.Options{Upgrade: names, UpgradeAll: len(names) == 0}
-			var result *locking.Result
-			if noSync || a.dryRun {
-				if result, err = locking.Ensure(cmd.Context(), s, p, o.Locking); err == nil {
-					a.printLocked(result)
-				}
-			} else {
-				result, err = syncing.Relock(cmd.Context(), s, p, o)
-			}
+			result, synced, err := editing.Upgrade(cmd.Context(), s, p, names, o)
 			if err != nil {
 				return err
+			}
+			if !synced {
+				a.printLocked(result)
 			}
 			return a.report(result, func() {})
 		},
 	}
-	cmd.Flags().BoolVar(&noSync, "no-sync", false, "change only the lock")
-	consentFlags(cmd, &o)
+	cmd.Flags().BoolVar(&o.NoSync, "no-sync", false, "change only the lock")
+	consentFlags(cmd, &o.Sync)
 	return cmd
 }

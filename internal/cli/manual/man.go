@@ -3,11 +3,27 @@ package manual
 import (
 	"cmp"
 	"fmt"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/opamx/opamx/internal/base/fsutil"
 )
+
+// ManCommand is the hidden command of opamx that calls WriteManPages.
+const ManCommand = "__man"
+
+// WriteManPages writes a page for root and for each command below it into dir.
+func WriteManPages(root *cobra.Command, dir string) error {
+	for _, cmd := range append(Commands(root), root) {
+		if err := fsutil.WriteFile(filepath.Join(dir, PageName(cmd)+".1"), []byte(Man(cmd)), 0o644); err != nil {
+			return err
+		}
+	}
+	return nil
+}
 
 // PageName returns the name of a command's man page, such as "opamx-cache-prune".
 func PageName(cmd *cobra.Command) string { return strings.ReplaceAll(cmd.CommandPath(), " ", "-") }

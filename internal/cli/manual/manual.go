@@ -1,5 +1,5 @@
 // Package manual turns the commands' own help into the command reference and man
-// pages. Only a test imports it, which keeps it out of the opamx binary.
+// pages.
 package manual
 
 import (
@@ -15,7 +15,8 @@ func Commands(root *cobra.Command) []*cobra.Command {
 	var all []*cobra.Command
 	for _, cmd := range root.Commands() {
 		if cmd.IsAvailableCommand() {
-			all = append(append(all, cmd), Commands(cmd)...)
+			all = append(all, cmd)
+			all = append(all, Commands(cmd)...)
 		}
 	}
 	return all
@@ -51,7 +52,7 @@ func example(cmd *cobra.Command) string {
 	return strings.ReplaceAll("\n"+cmd.Example, "\n  ", "\n")[1:]
 }
 
-// escape keeps help text from being read as Markdown, but for `code` and for indented
+// escape keeps help text from being read as Markdown, except for `code` and for indented
 // lines, which become blocks of code.
 func escape(text string) string {
 	marks := strings.NewReplacer(`\`, `\\`, "_", `\_`, "*", `\*`, "<", `\<`)
@@ -59,7 +60,8 @@ func escape(text string) string {
 	indented := false
 	for line := range strings.SplitSeq(text, "\n") {
 		if starts := strings.HasPrefix(line, "  "); line != "" && starts != indented {
-			if indented = starts; len(lines) > 0 && lines[len(lines)-1] != "" {
+			indented = starts
+			if len(lines) > 0 && lines[len(lines)-1] != "" {
 				lines = append(lines, "")
 			}
 		}

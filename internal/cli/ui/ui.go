@@ -145,11 +145,14 @@ func shorten(text string) string {
 }
 
 // Count words a number of things: "1 package", "2 packages".
-func Count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
+func Count(n int, noun string) string { return CountIrregular(n, noun, noun+"s") }
+
+// CountIrregular is Count for a noun whose plural is not made by adding an "s".
+func CountIrregular(n int, singular, plural string) string {
+	if n == 1 {
+		return "1 " + singular
 	}
-	return fmt.Sprintf("%d %s", n, noun)
+	return fmt.Sprintf("%d %s", n, plural)
 }
 
 // Elapsed words a duration: "12ms", "3.4s", "2m05s".

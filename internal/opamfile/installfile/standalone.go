@@ -10,7 +10,6 @@ import (
 	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/base/textfile"
-	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/opam"
 )
 
@@ -27,18 +26,22 @@ type Job struct {
 	Undo, DryRun                   bool
 	// Misc consents to all entries of the section misc.
 	Misc bool
+	// Confirm asks whether to change a file outside the prefix, if Misc is not set.
+	Confirm func(target string) bool
+	// Warnf reports what is skipped or doubtful.
+	Warnf func(format string, args ...any)
 }
 
 // Run carries out the job, and returns the files that it installed or removed.
-func (j Job) Run(printer *ui.Printer) ([]string, error) {
-	entries, err := j.read(printer)
+func (j Job) Run() ([]string, error) {
+	entries, err := j.read()
 	if err != nil {
 		return nil, err
 	}
 	files := []string{}
 	o := Options{DryRun: j.DryRun, Misc: func(target string) bool {
-		if !j.Misc && (j.DryRun || !printer.Confirm("Change "+ui.Plain(target)+", outside the prefix?")) {
-			printer.Warnf("skipping %s, which lies outside the prefix; --yes allows it", target)
+		if !j.Misc && (j.DryRun || !j.Confirm(target)) {
+			j.Warnf("skipping %s, which lies outside the prefix; --yes allows it", target)
 			return false
 		}
 		files = append(files, target)
@@ -53,7 +56,7 @@ func (j Job) Run(printer *ui.Printer) ([]string, error) {
 		}
 		groups[root] = append(groups[root], e)
 	}
-	// With several folders to fill, a fault in the last must stop the first too.
+	// With several folders to fill, an error in the last must stop the first too.
 	for _, root := range roots {
 		if _, err := j.runIn(root, groups[root], Options{DryRun: true}); err != nil {
 			return nil, err
@@ -81,7 +84,7 @@ func (j Job) runIn(root string, entries []opam.InstallEntry, o Options) ([]strin
 	return Apply(entries, ".", root, o)
 }
 
-func (j Job) read(printer *ui.Printer) ([]opam.InstallEntry, error) {
+func (j Job) read() ([]opam.InstallEntry, error) {
 	file := j.File
 	if file == "" {
 		found, _ := filepath.Glob("*.install")
@@ -89,7 +92,7 @@ func (j Job) read(printer *ui.Printer) ([]opam.InstallEntry, error) {
 			found = slices.DeleteFunc(found, func(f string) bool { return f != j.Name+".install" })
 		}
 		if len(found) != 1 {
-			return nil, fault.New(fault.Usage, "found %s here", ui.Count(len(found), ".install file")).WithHint("name the one to use")
+			return nil, fault.New(fault.Usage, "found %d .install files here", len(found)).WithHint("name the one to use")
 		}
 		file = found[0]
 	} else if !fsutil.Exists(file) && fsutil.Exists(file+".install") {
@@ -105,7 +108,7 @@ func (j Job) read(printer *ui.Printer) ([]opam.InstallEntry, error) {
 	}
 	entries, warnings, err := opam.ParseInstall(file, data, name)
 	for _, warning := range warnings {
-		printer.Warnf("%v", warning)
+		j.Warnf("%v", warning)
 	}
 	return entries, err
 }
@@ -128,7 +131,8 @@ func (j Job) relocate(e *opam.InstallEntry) string {
 	if dir == "" {
 		return j.Prefix
 	}
-	if e.Target = strings.TrimPrefix(e.Target, standard); filepath.IsAbs(dir) {
+	e.Target = strings.TrimPrefix(e.Target, standard)
+	if filepath.IsAbs(dir) {
 		return dir
 	}
 	return filepath.Join(j.Prefix, dir)

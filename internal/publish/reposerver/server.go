@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io/fs"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -29,6 +30,12 @@ type Options struct {
 	// MaxUploadBytes and Timeout bound a request; zero is the default.
 	MaxUploadBytes int64
 	Timeout        time.Duration
+}
+
+// IsPublicURL reports whether address can be Options.URL: http or https, without credentials.
+func IsPublicURL(address string) bool {
+	u, err := url.Parse(address)
+	return err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Host != "" && u.User == nil
 }
 
 // Server serves one folder.

@@ -2,12 +2,15 @@ package editing
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/redact"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/cli/ui"
@@ -18,6 +21,21 @@ import (
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"
 )
+
+// ImportHere imports into the project around the working folder, or starts one there with
+// the given repositories.
+func ImportHere(ctx context.Context, s *session.Session, state *adopt.State, repositories []string, o Options) (*Result, error) {
+	root, err := project.Find(".")
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return ImportNew(ctx, s, ".", state, repositories, o)
+	case err != nil:
+		return nil, err
+	case len(repositories) > 0:
+		return nil, fault.New(fault.Usage, "--repository is for a new project, and %s is one already", root).WithHint("use `opamx repo add`")
+	}
+	return Import(ctx, s, root, state, o)
+}
 
 // Import gives the project at root the compiler, the packages and the versions of a switch.
 func Import(ctx context.Context, s *session.Session, root string, state *adopt.State, o Options) (*Result, error) {

@@ -3,6 +3,7 @@ package editing
 import (
 	"cmp"
 	"context"
+	"path/filepath"
 	"slices"
 	"strconv"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/opamx/opamx/internal/base/tomltext"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/workflow/locking"
+	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/project"
 )
 
@@ -20,6 +22,33 @@ const repositoryKey = "repository"
 // defaultNote marks the default repository where opamx listed it only to keep it beside
 // another, so that it can go again with the last of those.
 const defaultNote = "The default repository, which counts only if it is listed once any other is."
+
+// ListedRepository is one of a project's repositories.
+type ListedRepository struct {
+	Name string `json:"name"`
+	URL  string `json:"url"`
+	// Revision is the one that the lock was solved against, if any.
+	Revision string `json:"revision,omitempty"`
+}
+
+// Repositories returns a project's repositories, in order of priority.
+func Repositories(p *project.Project) []ListedRepository {
+	var locked []lock.Repository
+	if l, err := lock.Read(filepath.Join(p.Root, lock.FileName)); err == nil {
+		locked = l.Repositories
+	}
+	var list []ListedRepository
+	for _, r := range p.Manifest.Repositories {
+		listed := ListedRepository{Name: r.Name, URL: r.URL}
+		for _, l := range locked {
+			if l.Name == r.Name && l.URL == r.URL {
+				listed.Revision = l.Revision
+			}
+		}
+		list = append(list, listed)
+	}
+	return list
+}
 
 // AddRepository lists a repository before the others or, with last, after them.
 func AddRepository(ctx context.Context, s *session.Session, root string, r project.Repository, last bool, o Options) (*Result, error) {

@@ -10,13 +10,6 @@ import (
 	"github.com/opamx/opamx/project"
 )
 
-func shellCommands(a *app) []*cobra.Command {
-	return []*cobra.Command{
-		runCommand(a), envCommand(a), shellCommand(a),
-		hookCommand(a), allowCommand(a), denyCommand(a), completionCommand(a),
-	}
-}
-
 // enterOptions are the flags of the commands that use the project's environment.
 type enterOptions struct {
 	sync   syncing.Options

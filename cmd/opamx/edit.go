@@ -10,13 +10,6 @@ import (
 	"github.com/opamx/opamx/internal/workflow/editing"
 )
 
-func editCommands(a *app) []*cobra.Command {
-	return []*cobra.Command{
-		initCommand(a), addCommand(a), removeCommand(a), compilerCommand(a), repoCommand(a),
-		importCommand(a), exportCommand(a), auditCommand(a),
-	}
-}
-
 // editFlags adds the flags of every command that edits the manifest and then syncs.
 func editFlags(cmd *cobra.Command, o *editing.Options) {
 	cmd.Flags().BoolVar(&o.NoSync, "no-sync", false, "lock, but leave _opam as it is")

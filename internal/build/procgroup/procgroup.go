@@ -1,67 +1,87 @@
-// Package procgroup runs programs in a process group that cannot outlive opamx.
+// Package procgroup runs commands so that none of their processes outlives this one.
 //
-// The group's leader is a shell that waits on a pipe from this process. If this process
-// dies, by whatever signal, the pipe closes and the shell kills the group.
+// Each Group has a watchdog: a shell that reads a pipe from this process. When the pipe closes,
+// because of Close or because this process died, the watchdog kills the commands' process group.
+// It then looks for the processes that left that group, by markers that they inherit:
+//
+//   - an environment variable;
+//   - on Linux, an open file descriptor, for those that clear their environment;
+//   - on Linux, the value of an unused resource limit, for those that also close their files.
+//
+// The limit is not enough alone, because it can be set only once the command has started.
+// This needs no privileges, no namespaces and no further process for each command.
 package procgroup
 
 import (
 	"context"
-	"fmt"
 	"os"
 	"os/exec"
-	"syscall"
+	"sync"
 )
 
-// Group is a process group.
+// Group runs commands and keeps track of all the processes that they start.
 type Group struct {
-	leader   *exec.Cmd
-	lifeline *os.File
+	keep *os.File
+
+	mutex sync.Mutex
+	// watchdog is nil after the group's processes were killed, until the next Run.
+	watchdog *watchdog
 }
 
-// New starts a group. Its leader inherits lock, so that whoever takes that lock next finds
-// the group dead.
-func New(lock *os.File) (*Group, error) {
-	far, lifeline, err := os.Pipe()
+// New starts a group. The file keep, unless nil, stays open until the group's processes are
+// killed. If it is a lock, whoever takes that lock next finds them gone.
+func New(keep *os.File) (*Group, error) {
+	w, err := startWatchdog(keep, killScript)
 	if err != nil {
 		return nil, err
 	}
-	defer far.Close()
-	leader := exec.Command("/bin/sh", "-c", "trap '' HUP INT QUIT TERM; read -r line; kill -s KILL 0")
-	leader.Dir, leader.Env, leader.Stdin, leader.ExtraFiles = "/", []string{}, far, []*os.File{lock}
-	leader.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	if err := leader.Start(); err != nil {
-		_ = lifeline.Close()
-		return nil, fmt.Errorf("cannot start a process group: %w", err)
-	}
-	return &Group{leader, lifeline}, nil
+	return &Group{keep: keep, watchdog: w}, nil
 }
 
 // Run starts cmd in the group by calling start, and waits for it. If ctx ends first, it kills
-// the whole group and returns the context's error.
+// all the group's processes and returns the context's error. It replaces cmd's SysProcAttr, and
+// adds to its Env and ExtraFiles.
 func (g *Group) Run(ctx context.Context, cmd *exec.Cmd, start func(*exec.Cmd) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: g.leader.Process.Pid}
-	if err := start(cmd); err != nil {
+	if err := g.start(cmd, start); err != nil {
 		return err
 	}
+	killed := make(chan struct{})
 	stop := context.AfterFunc(ctx, func() {
-		g.kill()
-		_ = cmd.Process.Kill() // in case it has left the group
+		defer close(killed)
+		g.Close()
+		_ = cmd.Process.Kill() // in case the watchdog itself was killed
 	})
 	err := cmd.Wait()
 	if !stop() {
+		<-killed
 		return ctx.Err()
 	}
 	return err
 }
 
-func (g *Group) kill() { _ = syscall.Kill(-g.leader.Process.Pid, syscall.SIGKILL) }
+func (g *Group) start(cmd *exec.Cmd, start func(*exec.Cmd) error) error {
+	g.mutex.Lock()
+	defer g.mutex.Unlock()
+	if g.watchdog == nil {
+		w, err := startWatchdog(g.keep, killScript)
+		if err != nil {
+			return err
+		}
+		g.watchdog = w
+	}
+	return g.watchdog.start(cmd, start)
+}
 
-// Close kills whatever is still running in the group.
+// Close kills all the group's processes, and returns when they are gone. It looks at every
+// process of the machine, so keep a group for many commands.
 func (g *Group) Close() {
-	g.kill()
-	_ = g.lifeline.Close()
-	_ = g.leader.Wait()
+	g.mutex.Lock()
+	defer g.mutex.Unlock()
+	if g.watchdog != nil {
+		g.watchdog.killAll()
+		g.watchdog = nil
+	}
 }

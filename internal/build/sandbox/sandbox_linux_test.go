@@ -64,13 +64,30 @@ func eachMechanism(t *testing.T, test func(*testing.T, mechanisms)) {
 
 func run(t *testing.T, m mechanisms, policy Policy, dir string, args ...string) (string, error) {
 	t.Helper()
+	cmd := exec.Command(args[0], args[1:]...)
+	cmd.Dir = dir
+	return runCommand(t, m, policy, cmd)
+}
+
+// listen returns the address of a TCP listener outside the sandbox.
+func listen(t *testing.T) string {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = listener.Close() })
+	return listener.Addr().String()
+}
+
+func runCommand(t *testing.T, m mechanisms, policy Policy, cmd *exec.Cmd) (string, error) {
+	t.Helper()
 	log, err := os.OpenFile(filepath.Join(t.TempDir(), "log"), os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o644)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer log.Close()
-	cmd := exec.Command(args[0], args[1:]...)
-	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, log, log
+	cmd.Stdout, cmd.Stderr = log, log
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
 	if err := m.support("").Start(cmd, policy); err != nil {
 		t.Fatal(err)
@@ -134,15 +151,11 @@ func TestReadOnlyInsideWritable(t *testing.T) {
 func TestNetworkIsOutOfReach(t *testing.T) {
 	self, _ := os.Executable()
 	eachMechanism(t, func(t *testing.T, m mechanisms) {
-		tcp, err := net.Listen("tcp", "127.0.0.1:0")
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer tcp.Close()
-		if output, err := run(t, m, Policy{}, "/", self, "dial", "tcp", tcp.Addr().String()); err != nil || !strings.HasPrefix(output, "false") {
+		tcp := listen(t)
+		if output, err := run(t, m, Policy{}, "/", self, "dial", "tcp", tcp); err != nil || !strings.HasPrefix(output, "false") {
 			t.Errorf("dialling the caller gave %q, %v", output, err)
 		}
-		if !reach("tcp", tcp.Addr().String()) {
+		if !reach("tcp", tcp) {
 			t.Error("the caller has lost its network")
 		}
 
@@ -186,11 +199,15 @@ func TestSupportNamesWhatIsLacking(t *testing.T) {
 }
 
 func BenchmarkStart(b *testing.B) {
-	policy := Policy{Writable: []string{b.TempDir()}, ReadOnly: []string{b.TempDir()}}
-	m := detect("/proc/self/exe")
+	policy := Policy{Writable: []string{b.TempDir(), b.TempDir()}}
+	s := detect("/proc/self/exe").support("")
 	for b.Loop() {
 		cmd := exec.Command("true")
-		if err := errors.Join(m.support("").Start(cmd, policy), cmd.Wait()); err != nil {
+		cmd.Dir = policy.Writable[0]
+		if err := s.Start(cmd, policy); err != nil {
+			b.Fatal(err)
+		}
+		if err := cmd.Wait(); err != nil {
 			b.Fatal(err)
 		}
 	}

@@ -20,3 +20,13 @@ func TestPathsNeverEnterTheMacOSProfile(t *testing.T) {
 		t.Errorf("got\n%s", strings.Join(got, "\n"))
 	}
 }
+
+func TestMacOSProfileOpensTheUsersTemporaryFolderAndOnePort(t *testing.T) {
+	temp, _ := filepath.EvalSymlinks(t.TempDir())
+	got := strings.Join(seatbelt(Policy{}, temp+"/", 20001), "\n")
+	for _, want := range []string{"PATH0=" + temp + "\n", `(allow file-write* (subpath (param "PATH0")))`, `(remote tcp "localhost:20001")`} {
+		if !strings.Contains(got, want) {
+			t.Errorf("%s is not in\n%s", want, got)
+		}
+	}
+}

@@ -3,13 +3,11 @@ package health
 import (
 	"context"
 	"fmt"
-	"os"
 	"os/exec"
 	"slices"
 	"strings"
 
 	"github.com/opamx/opamx/internal/base/fault"
-	"github.com/opamx/opamx/internal/build/sandbox"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/host/depext"
@@ -43,7 +41,7 @@ func Diagnose(ctx context.Context, s *session.Session) []Finding {
 	host := platform.Detect(ctx)
 	findings := []Finding{
 		{"machine", OK, host.String() + " " + host.Version, ""},
-		buildTools(), cache(s.Config.CacheDir), confinement(s.Config.Sandbox.Mode),
+		buildTools(), cache(s.Config.CacheDir), confinement(s.Config.Sandbox.Mode, s.Config.CacheDir),
 	}
 	p, err := project.Around(".")
 	if err != nil {
@@ -76,33 +74,6 @@ func buildTools() Finding {
 			"install build-essential, or on macOS run `xcode-select --install`"}
 	}
 	return Finding{"build tools", OK, "sh, cc and make are on PATH", ""}
-}
-
-func cache(dir string) Finding {
-	err := os.MkdirAll(dir, 0o755)
-	if err == nil {
-		var probe string
-		if probe, err = os.MkdirTemp(dir, ".probe"); err == nil {
-			err = os.Remove(probe)
-		}
-	}
-	if err != nil {
-		return Finding{"cache", Problem, err.Error(), "set OPAMX_CACHE_DIR to a folder that you can write"}
-	}
-	return Finding{"cache", OK, dir, ""}
-}
-
-func confinement(mode string) Finding {
-	switch support := sandbox.Probe(); {
-	case mode == "off":
-		return Finding{"sandbox", Warning, "turned off", "set [sandbox] mode to \"auto\" and unset OPAMX_SANDBOX"}
-	case support.Reason == "":
-		return Finding{"sandbox", OK, "builds are kept from other files and from the network", ""}
-	case mode == "require":
-		return Finding{"sandbox", Problem, support.Reason, "set [sandbox] mode to \"auto\" to build without it"}
-	default:
-		return Finding{"sandbox", Warning, support.Reason, ""}
-	}
 }
 
 func location(root string) Finding {

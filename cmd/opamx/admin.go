@@ -9,7 +9,6 @@ import (
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/publish/admin"
-	"github.com/opamx/opamx/internal/publish/installable"
 )
 
 func adminCommand(a *app) *cobra.Command {
@@ -67,14 +66,10 @@ func adminCacheCommand(a *app) *cobra.Command {
 				}
 				a.ui.Statusf("%s %s to %s/, %d already there", a.verb("Added", "Would add"), ui.Count(r.Added, "file"), admin.CacheFolder, r.Present)
 			})
-			if err != nil || len(r.Failed) == 0 {
+			if err != nil {
 				return err
 			}
-			var reasons strings.Builder
-			for _, failed := range r.Failed {
-				reasons.WriteString("\n  " + failed.Package + ": " + strings.ReplaceAll(failed.Reason, "\n", "\n  "))
-			}
-			return fault.New(fault.Download, "the mirror lacks %s%s", ui.Count(len(r.Failed), "file"), reasons.String()).WithHint("run the command again to retry only these")
+			return r.Err()
 		},
 	}
 }
@@ -107,7 +102,7 @@ are only counted, or listed under --verbose.`,
 					a.ui.Printf("%s\n  %s\n", a.ui.OutStyle.Bold(f.Name+"."+string(f.Version)), ui.Plain(strings.Join(f.Reasons, "\n  ")))
 				}
 				a.ui.Statusf("On %s: %s broken, %d not meant for it", r.Platform, ui.Count(len(r.Broken), "package"), len(r.Unavailable))
-				if slices.ContainsFunc(r.Broken, needsSystemCompiler) {
+				if r.NeedsSystemCompiler() {
 					a.ui.Notef("a machine's own OCaml does not count; --with adds a repository of compilers")
 				}
 			})
@@ -120,8 +115,4 @@ are only counted, or listed under --verbose.`,
 	cmd.Flags().StringArrayVar(&q.With, "with", nil, "also take dependencies from the repository at `URL`")
 	cmd.Flags().StringVar(&q.Platform, "platform", "", "check for `PLATFORM` instead of this machine's")
 	return cmd
-}
-
-func needsSystemCompiler(f installable.Failure) bool {
-	return strings.Contains(strings.Join(f.Reasons, "\n"), "sys-ocaml-version")
 }

@@ -6,16 +6,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/base/fault"
-	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/report/audit"
-	"github.com/opamx/opamx/internal/workflow/locking"
 )
 
 func auditCommand(a *app) *cobra.Command {
-	var o locking.Options
-	var database string
+	var o audit.Options
 	cmd := &cobra.Command{
 		Use:   "audit",
 		Short: "Check the lock against OCaml's security advisories",
@@ -28,46 +24,35 @@ a finding that the manifest does not list under [audit] ignore.`,
 			if err != nil {
 				return err
 			}
-			locked, err := locking.Ensure(cmd.Context(), s, p, o)
+			report, err := audit.Run(cmd.Context(), s, p, o)
 			if err != nil {
 				return err
 			}
-			location := cmp.Or(config.Locate(".", database), p.Manifest.Audit.Database, audit.Official)
-			advisories, err := audit.Load(cmd.Context(), s.Fetcher(p.Root), location)
-			if err != nil {
-				return err
-			}
-			report := audit.Check(locked.Lock, advisories, p.Manifest.Audit.Ignore)
 			if err := a.report(report, func() { a.printAudit(report) }); err != nil {
 				return err
 			}
-			if open := report.Open(); len(open) > 0 {
-				remedy := "upgrade " + open[0].Package
-				if open[0].Package == "ocaml" {
-					remedy = "compiler use " + cmp.Or(string(open[0].Fixed), "VERSION")
-				}
-				return fault.New(fault.Other, "found %s", auditCount(len(open), "vulnerabilit")).
-					WithHint("run `opamx %s`, or accept a finding in opamx.toml:\n      [audit]\n      ignore = [%q]", remedy, open[0].ID)
-			}
-			return nil
+			return report.Err()
 		},
 	}
-	cmd.Flags().StringVar(&database, "database", "", "read the advisories from a folder or `URL`")
-	lockFlags(cmd, &o)
+	cmd.Flags().StringVar(&o.Database, "database", "", "read the advisories from a folder or `URL`")
+	lockFlags(cmd, &o.Locking)
 	return cmd
 }
 
 func (a *app) printAudit(report *audit.Report) {
 	style, open := a.ui.OutStyle, report.Open()
-	for _, f := range open {
-		lines := []string{f.Summary, "severity: " + f.Severity, "also: " + strings.Join(f.Aliases, ", "),
-			"fixed in: " + cmp.Or(string(f.Fixed), "no version named"), "used by: " + strings.Join(f.UsedBy, ", ")}
-		a.ui.Printf("%s %s  %s\n", style.Bold(f.Package), f.Version, style.Red(ui.Plain(f.ID)))
-		for _, line := range lines {
-			if line != "" && !strings.HasSuffix(line, ": ") {
-				a.ui.Printf("  %s\n", ui.Plain(line))
-			}
+	detail := func(label, value string) {
+		if value != "" {
+			a.ui.Printf("  %s%s\n", label, ui.Plain(value))
 		}
+	}
+	for _, f := range open {
+		a.ui.Printf("%s %s  %s\n", style.Bold(f.Package), f.Version, style.Red(ui.Plain(f.ID)))
+		detail("", f.Summary)
+		detail("severity: ", f.Severity)
+		detail("also: ", strings.Join(f.Aliases, ", "))
+		detail("fixed in: ", cmp.Or(string(f.Fixed), "no version named"))
+		detail("used by: ", strings.Join(f.UsedBy, ", "))
 		a.ui.Printf("\n")
 	}
 	for _, name := range report.UnusedIgnores {
@@ -79,13 +64,5 @@ func (a *app) printAudit(report *audit.Report) {
 	} else if len(open) == 0 {
 		verdict = ": none is affected"
 	}
-	a.ui.Statusf("Checked %s against %s%s", ui.Count(report.Packages, "package"), auditCount(report.Advisories, "advisor"), verdict)
-}
-
-// auditCount is ui.Count for a noun that ends in "y", given without it.
-func auditCount(n int, stem string) string {
-	if n == 1 {
-		return "1 " + stem + "y"
-	}
-	return ui.Count(n, stem+"ie")
+	a.ui.Statusf("Checked %s against %s%s", ui.Count(report.Packages, "package"), ui.CountIrregular(report.Advisories, "advisory", "advisories"), verdict)
 }

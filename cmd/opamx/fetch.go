@@ -1,16 +1,11 @@
 package main
 
 import (
-	"time"
-
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/workflow/caching"
 	"github.com/opamx/opamx/internal/workflow/locking"
-	"github.com/opamx/opamx/internal/workflow/mirroring"
-	"github.com/opamx/opamx/internal/workflow/syncing"
 )
 
 func fetchCommand(a *app) *cobra.Command {
@@ -29,16 +24,11 @@ func fetchCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			locked, err := locking.Ensure(cmd.Context(), s, p, o)
+			result, err := caching.Fetch(cmd.Context(), s, p, o, to)
 			if err != nil {
 				return err
 			}
-			start, client := time.Now(), s.Fetcher(p.Root, syncing.Mirrors(p, locked.Lock)...)
-			result, err := mirroring.Run(cmd.Context(), s, client, locked.Lock, config.Locate(".", to))
-			if err != nil {
-				return err
-			}
-			return a.report(result, func() { a.printFetched(result, to, time.Since(start)) })
+			return a.report(result, func() { a.printFetched(result, to) })
 		},
 	}
 	cmd.Flags().StringVar(&to, "to", "", "also write the sources to the mirror `DIR`")
@@ -47,7 +37,7 @@ func fetchCommand(a *app) *cobra.Command {
 	return cmd
 }
 
-func (a *app) printFetched(result *mirroring.Result, mirror string, took time.Duration) {
+func (a *app) printFetched(result *caching.Fetched, mirror string) {
 	sources, added := ui.Count(len(result.Sources), "source"), 0
 	for _, source := range result.Sources {
 		if a.dryRun {
@@ -60,7 +50,7 @@ func (a *app) printFetched(result *mirroring.Result, mirror string, took time.Du
 		a.ui.Statusf("Would fetch %s", sources)
 		return
 	}
-	a.ui.Statusf("Fetched %s (%s) in %s", sources, caching.Size(result.Bytes), ui.Elapsed(took))
+	a.ui.Statusf("Fetched %s (%s) in %s", sources, caching.Size(result.Bytes), ui.Elapsed(result.Elapsed))
 	if mirror != "" {
 		a.ui.Statusf("Added %d to %s", added, mirror)
 		for _, folder := range result.Folders {

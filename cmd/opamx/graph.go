@@ -8,7 +8,7 @@ import (
 )
 
 func graphCommand(a *app) *cobra.Command {
-	var view lockView
+	var query depgraph.Query
 	var format string
 	cmd := &cobra.Command{
 		Use:     "graph",
@@ -25,7 +25,7 @@ func graphCommand(a *app) *cobra.Command {
 			default:
 				return fault.New(fault.Usage, "--format takes dot or mermaid, not %q", format)
 			}
-			graph, err := view.graph(cmd.Context(), a)
+			graph, err := a.graph(cmd.Context(), query)
 			if err != nil {
 				return err
 			}
@@ -33,6 +33,6 @@ func graphCommand(a *app) *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVar(&format, "format", "dot", "write `LANGUAGE`: dot or mermaid")
-	view.addFlags(cmd)
+	lockViewFlags(cmd, &query)
 	return cmd
 }

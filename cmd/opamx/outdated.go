@@ -11,7 +11,7 @@ import (
 )
 
 func outdatedCommand(a *app) *cobra.Command {
-	var view lockView
+	var query depgraph.Query
 	var direct bool
 	cmd := &cobra.Command{
 		Use:   "outdated",
@@ -21,10 +21,15 @@ func outdatedCommand(a *app) *cobra.Command {
 		Example: "  opamx outdated\n  opamx outdated --direct --json",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := view.open(cmd.Context(), a); err != nil {
+			s, p, err := a.project()
+			if err != nil {
 				return err
 			}
-			found, err := depgraph.FindOutdated(cmd.Context(), view.session, view.project, view.lock, view.part)
+			l, part, err := query.Open(cmd.Context(), s, p)
+			if err != nil {
+				return err
+			}
+			found, err := depgraph.FindOutdated(cmd.Context(), s, p, l, part)
 			if err != nil {
 				return err
 			}
@@ -33,7 +38,7 @@ func outdatedCommand(a *app) *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVar(&direct, "direct", false, "only those that the project asks for by name")
-	view.addFlags(cmd)
+	lockViewFlags(cmd, &query)
 	return cmd
 }
 

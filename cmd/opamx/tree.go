@@ -7,7 +7,7 @@ import (
 )
 
 func treeCommand(a *app) *cobra.Command {
-	var view lockView
+	var query depgraph.Query
 	var invert bool
 	var depth int
 	cmd := &cobra.Command{
@@ -16,7 +16,7 @@ func treeCommand(a *app) *cobra.Command {
 		Example:           "  opamx tree --depth 1\n  opamx tree --invert lwt",
 		ValidArgsFunction: a.completeLocked,
 		RunE: func(cmd *cobra.Command, names []string) error {
-			graph, err := view.graph(cmd.Context(), a)
+			graph, err := a.graph(cmd.Context(), query)
 			if err != nil {
 				return err
 			}
@@ -30,6 +30,6 @@ func treeCommand(a *app) *cobra.Command {
 	cmd.Flags().BoolVar(&invert, "invert", false, "show what needs each package instead")
 	cmd.Flags().IntVar(&depth, "depth", -1, "show at most `N` levels below the top")
 	cmd.Flags().Lookup("depth").DefValue = "0" // hides the -1 that stands for no limit
-	view.addFlags(cmd)
+	lockViewFlags(cmd, &query)
 	return cmd
 }

@@ -2,10 +2,12 @@ package main
 
 import (
 	"github.com/spf13/cobra"
+
+	"github.com/opamx/opamx/internal/report/depgraph"
 )
 
 func whyCommand(a *app) *cobra.Command {
-	var view lockView
+	var query depgraph.Query
 	cmd := &cobra.Command{
 		Use:               "why PKG",
 		Short:             "Show why a package is in the lock",
@@ -13,7 +15,7 @@ func whyCommand(a *app) *cobra.Command {
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: a.completeLocked,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			graph, err := view.graph(cmd.Context(), a)
+			graph, err := a.graph(cmd.Context(), query)
 			if err != nil {
 				return err
 			}
@@ -24,6 +26,6 @@ func whyCommand(a *app) *cobra.Command {
 			return a.report(reasons, func() { a.ui.Printf("%s", graph.Tell(reasons, a.ui.OutStyle)) })
 		},
 	}
-	view.addFlags(cmd)
+	lockViewFlags(cmd, &query)
 	return cmd
 }

@@ -32,3 +32,11 @@ func (s *Session) Fetcher(base string, mirrors ...string) *fetch.Client {
 		Warn:     func(message string) { s.UI.Warnf("%s", message) },
 	}
 }
+
+// DownloadJobs returns how many downloads may run at once.
+func (s *Session) DownloadJobs() int {
+	if s.Config.Download.Jobs > 0 {
+		return s.Config.Download.Jobs
+	}
+	return 8
+}

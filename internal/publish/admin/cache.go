@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"encoding/hex"
 	"fmt"
@@ -9,14 +8,15 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-
-	"golang.org/x/sync/errgroup"
+	"strings"
 
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/base/par"
 	"github.com/opamx/opamx/internal/base/redact"
 	"github.com/opamx/opamx/internal/base/suggest"
 	"github.com/opamx/opamx/internal/cli/session"
+	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/source/fetch"
 	"github.com/opamx/opamx/opam"
 )
@@ -28,6 +28,19 @@ type CacheResult struct {
 	// Skipped are the sources that no mirror can hold, for want of a checksum.
 	Skipped []SourceProblem `json:"skipped"`
 	Failed  []SourceProblem `json:"failed"`
+}
+
+// Err lists the sources that could not be downloaded, or is nil if there are none.
+func (r *CacheResult) Err() error {
+	if len(r.Failed) == 0 {
+		return nil
+	}
+	var reasons strings.Builder
+	for _, failed := range r.Failed {
+		reasons.WriteString("\n  " + failed.Package + ": " + strings.ReplaceAll(failed.Reason, "\n", "\n  "))
+	}
+	return fault.New(fault.Download, "the mirror lacks %s%s", ui.Count(len(r.Failed), "file"), reasons.String()).
+		WithHint("run the command again to retry only these")
 }
 
 // SourceProblem is a source that is not in the mirror.
@@ -61,15 +74,11 @@ func Cache(ctx context.Context, s *session.Session, dir string, selection []stri
 	result := &CacheResult{Skipped: []SourceProblem{}, Failed: []SourceProblem{}}
 	downloads := result.plan(packages)
 	client, cache := s.Fetcher(base), filepath.Join(base, CacheFolder)
-	var group errgroup.Group
-	group.SetLimit(cmp.Or(s.Config.Download.Jobs, 8))
-	for _, d := range downloads {
-		group.Go(func() error {
-			d.err = d.run(ctx, client, cache, s.DryRun)
-			return ctx.Err()
-		})
-	}
-	if err := group.Wait(); err != nil {
+	err = par.Each(ctx, s.DownloadJobs(), len(downloads), func(ctx context.Context, i int) error {
+		downloads[i].err = downloads[i].run(ctx, client, cache, s.DryRun)
+		return nil
+	})
+	if err != nil {
 		return nil, err
 	}
 	for _, d := range downloads {

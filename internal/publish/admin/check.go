@@ -3,12 +3,12 @@ package admin
 import (
 	"context"
 	"path/filepath"
+	"slices"
 	"strconv"
 
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/host/platform"
-	"github.com/opamx/opamx/internal/publish/installable"
 	"github.com/opamx/opamx/internal/source/repo"
 	"github.com/opamx/opamx/internal/workflow/locking"
 	"github.com/opamx/opamx/project"
@@ -29,9 +29,15 @@ type CheckQuery struct {
 type CheckResult struct {
 	Platform string `json:"platform"`
 	// Broken are those whose dependencies no choice of packages meets.
-	Broken []installable.Failure `json:"broken"`
+	Broken []Failure `json:"broken"`
 	// Unavailable are those that exclude the platform themselves.
-	Unavailable []installable.Failure `json:"unavailable"`
+	Unavailable []Failure `json:"unavailable"`
+}
+
+// NeedsSystemCompiler reports whether some package is broken because it needs the
+// machine's own OCaml, which a check does not count.
+func (r *CheckResult) NeedsSystemCompiler() bool {
+	return slices.ContainsFunc(r.Broken, func(f Failure) bool { return f.NeedsSystemCompiler })
 }
 
 // Check finds the packages of dir that cannot be installed with any compiler.
@@ -61,11 +67,11 @@ func Check(ctx context.Context, s *session.Session, dir string, q CheckQuery) (*
 			only = append(only, p.ID())
 		}
 	}
-	result := &CheckResult{target.String(), []installable.Failure{}, []installable.Failure{}}
+	result := &CheckResult{target.String(), []Failure{}, []Failure{}}
 	if len(only) == 0 && len(q.With) > 0 {
 		return result, nil
 	}
-	failures, err := installable.Check(ctx, set, resolver.Platform{Name: target.String(), Variables: target.Variables()}, only)
+	failures, err := findFailures(ctx, set, resolver.Platform{Name: target.String(), Variables: target.Variables()}, only)
 	for _, f := range failures {
 		if f.Unavailable {
 			result.Unavailable = append(result.Unavailable, f)

@@ -1,5 +1,5 @@
-// Package caching joins the caches to a session: it shows, prunes and verifies the local
-// cache, and pulls from and pushes to the team's.
+// Package caching joins the caches to a session: it fills, shows, prunes and verifies the
+// local cache, writes archive mirrors, and pulls from and pushes to the team cache.
 package caching
 
 import (

@@ -1,4 +1,4 @@
-package installable
+package admin
 
 import (
 	"testing"
@@ -11,7 +11,7 @@ import (
 	"github.com/opamx/opamx/resolver"
 )
 
-func TestCheck(t *testing.T) {
+func TestFindFailures(t *testing.T) {
 	index := toyindex.Parse(t, `
 		app.1 depends: "lib" {= "1"}
 		app.2 depends: "lib"
@@ -21,21 +21,21 @@ func TestCheck(t *testing.T) {
 	platform := resolver.Platform{Name: "linux", Variables: opam.Variables{"os": opam.String("linux")}}
 	const gone = "lib 1 requires gone, which is in no repository"
 	all := []Failure{
-		{"app", "1", false, []string{"app 1 requires lib = 1", "  " + gone}},
-		{"lib", "1", false, []string{gone}},
-		{"win", "1", true, []string{`win 1 is available only if os = "win32", but os is "linux"`}},
+		{Name: "app", Version: "1", Reasons: []string{"app 1 requires lib = 1", "  " + gone}},
+		{Name: "lib", Version: "1", Reasons: []string{gone}},
+		{Name: "win", Version: "1", Unavailable: true, Reasons: []string{`win 1 is available only if os = "win32", but os is "linux"`}},
 	}
 	for _, c := range []struct {
 		only []string
 		want []Failure
 	}{{nil, all}, {[]string{"win", "lib.1", "app.2", "win.1"}, all[1:]}, {[]string{"lib.2"}, all[:0]}} {
-		got, err := Check(t.Context(), index, platform, c.only)
+		got, err := findFailures(t.Context(), index, platform, c.only)
 		if diff := cmp.Diff(c.want, got); err != nil || diff != "" {
 			t.Errorf("only %v: %v\n%s", c.only, err, diff)
 		}
 	}
 	for _, unknown := range []string{"lbi", "lib.3"} {
-		if _, err := Check(t.Context(), index, platform, []string{unknown}); fault.CodeOf(err) != fault.NoSolution {
+		if _, err := findFailures(t.Context(), index, platform, []string{unknown}); fault.CodeOf(err) != fault.NoSolution {
 			t.Errorf("%s: got %v", unknown, err)
 		}
 	}

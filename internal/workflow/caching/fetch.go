@@ -1,31 +1,34 @@
-// Package mirroring fetches every source of a lock, into the cache or an archive mirror.
-package mirroring
+package caching
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"slices"
-
-	"golang.org/x/sync/errgroup"
+	"time"
 
 	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/base/par"
 	"github.com/opamx/opamx/internal/base/redact"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/source/fetch"
+	"github.com/opamx/opamx/internal/workflow/locking"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
+	"github.com/opamx/opamx/project"
 )
 
-// Result is what Run did.
-type Result struct {
+// Fetched is the result of Fetch.
+type Fetched struct {
 	Sources []Source `json:"sources"`
-	// Folders are the path pins, which are used where they lie.
+	// Folders are the path pins, which are used in place.
 	Folders []string `json:"folders"`
 	Bytes   int64    `json:"bytes"`
+	// Elapsed is the time that fetching took, without locking.
+	Elapsed time.Duration `json:"-"`
 }
 
 // Source is one archive, extra file or revision.
@@ -34,16 +37,24 @@ type Source struct {
 	Packages []string `json:"packages"`
 	URL      string   `json:"url"`
 	Bytes    int64    `json:"bytes"`
-	// Added tells that the mirror did not have it before.
+	// Added is set if the mirror did not have it before.
 	Added bool `json:"added"`
 
 	source opam.Source
 }
 
-// Run fetches the sources of all the lock's platforms, groups, environments and tools.
-// If mirror is set, it also writes them there. One failure does not stop the others.
-func Run(ctx context.Context, s *session.Session, client *fetch.Client, l *lock.Lock, mirror string) (*Result, error) {
-	result := plan(client, l)
+// Fetch locks the project if needed, and downloads the sources of all its platforms,
+// groups, environments and tools. If mirror is set, it also writes them to that folder.
+// One failure does not stop the others.
+func Fetch(ctx context.Context, s *session.Session, p *project.Project, o locking.Options, mirror string) (*Fetched, error) {
+	locked, err := locking.Ensure(ctx, s, p, o)
+	if err != nil {
+		return nil, err
+	}
+	start := time.Now()
+	mirror = fsutil.Locate(".", mirror)
+	client := s.Fetcher(p.Root, locking.Mirrors(p, locked.Lock)...)
+	result := listSources(client, locked.Lock)
 	if s.DryRun {
 		return result, nil
 	}
@@ -53,20 +64,18 @@ func Run(ctx context.Context, s *session.Session, client *fetch.Client, l *lock.
 		}
 	}
 	errs := make([]error, len(result.Sources))
-	var group errgroup.Group
-	group.SetLimit(cmp.Or(max(s.Config.Download.Jobs, 0), 8))
-	for i := range result.Sources {
-		group.Go(func() error {
-			source := &result.Sources[i]
-			if errs[i] = source.fetch(ctx, client, mirror); errs[i] == nil {
-				s.UI.Debugf("fetched %s from %s", source.Packages[0], source.URL)
-			}
-			return ctx.Err()
-		})
-	}
-	if err := group.Wait(); err != nil {
+	err = par.Each(ctx, s.DownloadJobs(), len(result.Sources), func(ctx context.Context, i int) error {
+		source := &result.Sources[i]
+		errs[i] = source.fetch(ctx, client, mirror)
+		if errs[i] == nil {
+			s.UI.Debugf("fetched %s from %s", source.Packages[0], source.URL)
+		}
+		return nil
+	})
+	if err != nil {
 		return nil, err
 	}
+	result.Elapsed = time.Since(start)
 	for _, source := range result.Sources {
 		result.Bytes += source.Bytes
 	}
@@ -90,9 +99,10 @@ func (s *Source) fetch(ctx context.Context, client *fetch.Client, mirror string)
 	return nil
 }
 
-// plan lists each source once, in the lock's order.
-func plan(client *fetch.Client, l *lock.Lock) *Result {
-	result, places := &Result{Sources: []Source{}, Folders: []string{}}, map[string]int{}
+// listSources lists each source once, in the lock's order.
+func listSources(client *fetch.Client, l *lock.Lock) *Fetched {
+	result := &Fetched{Sources: []Source{}, Folders: []string{}}
+	indexOf := map[string]int{}
 	add := func(p lock.Package, source opam.Source) {
 		if client.IsFolder(source) {
 			if !p.Member && !slices.Contains(result.Folders, source.URL) {
@@ -101,11 +111,11 @@ func plan(client *fetch.Client, l *lock.Lock) *Result {
 			return
 		}
 		key := fmt.Sprint(source)
-		if _, listed := places[key]; !listed {
-			places[key] = len(result.Sources)
+		if _, listed := indexOf[key]; !listed {
+			indexOf[key] = len(result.Sources)
 			result.Sources = append(result.Sources, Source{URL: redact.URL(source.URL), source: source})
 		}
-		if s := &result.Sources[places[key]]; !slices.Contains(s.Packages, p.ID()) {
+		if s := &result.Sources[indexOf[key]]; !slices.Contains(s.Packages, p.ID()) {
 			s.Packages = append(s.Packages, p.ID())
 		}
 	}

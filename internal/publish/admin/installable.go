@@ -1,19 +1,15 @@
-// Package installable finds the packages of an index that no solution can hold.
-package installable
+package admin
 
 import (
 	"cmp"
 	"context"
 	"errors"
-	"runtime"
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/par"
 	"github.com/opamx/opamx/internal/base/suggest"
 	"github.com/opamx/opamx/internal/solve/choose"
 	"github.com/opamx/opamx/internal/solve/explain"
@@ -32,39 +28,39 @@ type Failure struct {
 	// Reasons are a minimal explanation. Each is indented by two spaces for every step
 	// that it is from the package.
 	Reasons []string `json:"reasons"`
+	// NeedsSystemCompiler is set if the reasons involve a package that stands for the
+	// machine's own OCaml.
+	NeedsSystemCompiler bool `json:"-"`
 }
 
-// Check returns the failures on a platform, by name and version. If only is not empty,
-// just its names and "name.version"s are checked.
-func Check(ctx context.Context, index resolver.Index, platform resolver.Platform, only []string) ([]Failure, error) {
+// findFailures returns the failures on a platform, by name and version. If only is not
+// empty, just its names and "name.version"s are checked.
+func findFailures(ctx context.Context, index resolver.Index, platform resolver.Platform, only []string) ([]Failure, error) {
 	catalog := universe.NewCatalog(index, nil)
-	view := func() *universe.Universe {
+	newUniverse := func() *universe.Universe {
 		return universe.New[universe.Line](catalog, platform.Name, platform.Variables, nil, nil, nil)
 	}
-	packages, err := selected(view(), only)
+	packages, err := packagesToCheck(newUniverse(), only)
 	if err != nil {
 		return nil, err
 	}
 	failures := make([]Failure, len(packages))
-	var next atomic.Int64
 	var proven sync.Map // every package of a solution is installable
-	workers, ctx := errgroup.WithContext(ctx)
-	for range runtime.GOMAXPROCS(0) {
-		workers.Go(func() (err error) {
-			u := view()
-			for i := next.Add(1) - 1; err == nil && int(i) < len(packages); i = next.Add(1) - 1 {
-				failures[i], err = check(ctx, u, packages[i], &proven)
-			}
-			return err
-		})
+	universes := make([]*universe.Universe, par.Workers(par.Cores, len(packages)))
+	for worker := range universes {
+		universes[worker] = newUniverse()
 	}
-	if err := workers.Wait(); err != nil {
+	err = par.EachWorker(ctx, len(universes), len(packages), func(ctx context.Context, worker, i int) (err error) {
+		failures[i], err = checkPackage(ctx, universes[worker], packages[i], &proven)
+		return err
+	})
+	if err != nil {
 		return nil, err
 	}
 	return slices.DeleteFunc(failures, func(f Failure) bool { return f.Name == "" }), nil
 }
 
-func selected(u *universe.Universe, only []string) (packages []*opam.Package, err error) {
+func packagesToCheck(u *universe.Universe, only []string) (packages []*opam.Package, err error) {
 	if len(only) == 0 {
 		for _, name := range u.Catalog.Names() {
 			packages = append(packages, u.Name(name).Versions...)
@@ -77,8 +73,10 @@ func selected(u *universe.Universe, only []string) (packages []*opam.Package, er
 		if at, found := n.Find(opam.Version(version)); exact && found {
 			versions = versions[at : at+1]
 		} else if exact || len(versions) == 0 {
-			unknown := fault.New(fault.NoSolution, "there is no package `%s`", id).WithHint("%s", suggest.Hint(name, u.Catalog.Names()))
-			return nil, cmp.Or[error](u.Err(), unknown)
+			if err := u.Err(); err != nil {
+				return nil, err
+			}
+			return nil, fault.New(fault.NoSolution, "there is no package `%s`", id).WithHint("%s", suggest.Hint(name, u.Catalog.Names()))
 		}
 		packages = append(packages, versions...)
 	}
@@ -88,8 +86,8 @@ func selected(u *universe.Universe, only []string) (packages []*opam.Package, er
 	return slices.Compact(packages), u.Err()
 }
 
-// check returns the zero Failure for a package that can be installed.
-func check(ctx context.Context, u *universe.Universe, p *opam.Package, proven *sync.Map) (Failure, error) {
+// checkPackage returns the zero Failure for a package that can be installed.
+func checkPackage(ctx context.Context, u *universe.Universe, p *opam.Package, proven *sync.Map) (Failure, error) {
 	if _, known := proven.Load(p); known {
 		return Failure{}, nil
 	}
@@ -112,6 +110,15 @@ func check(ctx context.Context, u *universe.Universe, p *opam.Package, proven *s
 		if r.Origin == "" {
 			failure.Reasons = append(failure.Reasons, strings.Repeat("  ", max(r.Depth-1, 0))+r.Text)
 		}
+		if r.Package != "" && isSystemCompiler(u.Name(r.Package)) {
+			failure.NeedsSystemCompiler = true
+		}
 	}
 	return failure, nil
+}
+
+func isSystemCompiler(n *universe.Name) bool {
+	return slices.ContainsFunc(n.Versions, func(p *opam.Package) bool {
+		return p.Available != nil && slices.Contains(p.Available.Variables(), "sys-ocaml-version")
+	})
 }

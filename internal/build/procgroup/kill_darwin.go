@@ -12,3 +12,9 @@ const killScript = "with_environment=-AEww\n" + psKillScript
 func markWithFile(*exec.Cmd, *os.File) {}
 
 func markWithLimit(int, uint64) {}
+
+// One call of ps lists all processes, so there is no gain in skipping the older ones.
+
+func forkCount() int { return 0 }
+
+func idsMayHaveWrapped(int, int) bool { return true }

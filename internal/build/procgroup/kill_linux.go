@@ -24,10 +24,14 @@ kill_marked() {
 empty=0 searches=0
 while [ $empty -lt 2 ] && [ $searches -lt 200 ]; do
 	empty=$((empty + 1)) searches=$((searches + 1))
+	files=
 	for process in /proc/[0-9]*; do
+		[ "${process#/proc/}" -gt "${line:-0}" ] && [ "$process" != "/proc/$$" ] || continue
+		files="$files $process/environ $process/limits"
 		[ "$process/fd/$fd" -ef /proc/self/fd/3 ] && kill_marked "$process"
 	done
-	for file in $(grep -lsF "$id" /proc/[0-9]*/environ /proc/[0-9]*/limits); do
+	[ -n "$files" ] || continue
+	for file in $(grep -lsF "$id" $files); do
 		kill_marked "$file"
 	done
 done

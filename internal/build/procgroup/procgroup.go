@@ -75,8 +75,8 @@ func (g *Group) start(cmd *exec.Cmd, start func(*exec.Cmd) error) error {
 	return g.watchdog.start(cmd, start)
 }
 
-// Close kills all the group's processes, and returns when they are gone. It looks at every
-// process of the machine, so keep a group for many commands.
+// Close kills all the group's processes, and returns when they are gone. It costs about as much
+// as a few trivial commands, so keep a group for many commands.
 func (g *Group) Close() {
 	g.mutex.Lock()
 	defer g.mutex.Unlock()

@@ -153,13 +153,34 @@ func TestCloseSparesOtherGroups(t *testing.T) {
 
 func TestThisProcessNeverHasTheMarker(t *testing.T) {
 	for range markerFD {
-		file, err := newMarkerFile()
+		read, write, err := newMarkerPipe()
 		if err != nil {
 			t.Fatal(err)
 		}
-		t.Cleanup(func() { _ = file.Close() })
-		if file.Fd() == markerFD {
+		t.Cleanup(func() {
+			_ = read.Close()
+			_ = write.Close()
+		})
+		if read.Fd() == markerFD || write.Fd() == markerFD {
 			t.Fatal("the marker is on the descriptor that the killer looks at")
+		}
+	}
+}
+
+func TestOlderProcessesAreSkippedOnlyIfIdsCannotHaveWrapped(t *testing.T) {
+	for _, c := range []struct {
+		last, limit, forks int
+		want               bool
+	}{
+		{5100, 32768, 100, false},
+		{400, 32768, 100, true},
+		{5100, 32768, 32000, true},
+		{32700, 32768, 100, true},
+		{5100, 0, 100, true},
+		{5100, 32768, 0, true},
+	} {
+		if mayHaveWrapped(5000, c.last, c.limit, c.forks) != c.want {
+			t.Errorf("wrong for %+v", c)
 		}
 	}
 }
@@ -167,7 +188,9 @@ func TestThisProcessNeverHasTheMarker(t *testing.T) {
 func TestCommandCannotKillTheWatchdogWithItsGroup(t *testing.T) {
 	g := newGroup(t, killScript)
 	pid, result := runScript(t.Context(), t, g, leftovers["in its own session"])
-	<-result
+	if err := <-result; err != nil {
+		t.Fatal(err)
+	}
 	if err := g.Run(t.Context(), exec.Command("sh", "-c", "kill -s KILL 0"), (*exec.Cmd).Start); err == nil {
 		t.Error("the command did not kill its group")
 	}

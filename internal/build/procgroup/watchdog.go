@@ -19,27 +19,31 @@ const (
 	markerFD = 23
 )
 
-// waitForPipe starts both shells. They ignore the signals that may be sent to a whole job.
+// waitForPipe starts both shells' scripts. They ignore the signals that may be sent to a whole job.
 const waitForPipe = "trap '' HUP INT QUIT TERM; read -r line\n"
 
 // watchdog is the two shells that serve a Group.
 type watchdog struct {
 	// id is random and 18 digits long, so that only a marker contains it.
 	id uint64
-	// leader keeps the commands' process group in existence between commands.
+	// leader keeps the commands' process group in existence between commands. It kills
+	// that group when the killer ends.
 	leader *exec.Cmd
 	// killer is in a session of its own, where a command's `kill 0` does not reach it.
 	killer *exec.Cmd
-	// pipe is the only write end of the shells' input.
+	// pipe is the only write end of the killer's input.
 	pipe *os.File
-	// markerFile is the read end of another pipe, which has no write end. The commands inherit it.
+	// markerFile is the read end of the pipe from the killer to the leader. The commands inherit it.
 	markerFile *os.File
+	// forksBefore is the machine's forkCount before the shells started.
+	forksBefore int
 }
 
 // startWatchdog starts the shells. When the pipe closes, the killer runs script with $group,
-// $id, $variable and $fd set, and with the marker file as descriptor 3.
+// $id, $variable and $fd set, and with the marker file as descriptor 3. Unless $line
+// is empty, no process of the group has an id below it.
 func startWatchdog(keep *os.File, script string) (*watchdog, error) {
-	w := &watchdog{id: 1e17 + rand.Uint64N(9e17)}
+	w := &watchdog{id: 1e17 + rand.Uint64N(9e17), forksBefore: forkCount()}
 	if err := w.startShells(keep, script); err != nil {
 		w.killAll()
 		return nil, fmt.Errorf("cannot start a process group: %w", err)
@@ -48,11 +52,12 @@ func startWatchdog(keep *os.File, script string) (*watchdog, error) {
 }
 
 func (w *watchdog) startShells(keep *os.File, script string) error {
-	markerFile, err := newMarkerFile()
+	markerFile, toLeader, err := newMarkerPipe()
 	if err != nil {
 		return err
 	}
 	w.markerFile = markerFile
+	defer toLeader.Close()
 	input, pipe, err := os.Pipe()
 	if err != nil {
 		return err
@@ -60,7 +65,7 @@ func (w *watchdog) startShells(keep *os.File, script string) error {
 	w.pipe = pipe
 	defer input.Close()
 
-	leader := shell("", input)
+	leader := shell("kill -s KILL 0", markerFile)
 	leader.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	if err := leader.Start(); err != nil {
 		return err
@@ -70,6 +75,7 @@ func (w *watchdog) startShells(keep *os.File, script string) error {
 	// The id must not be in the killer's environment, where it would be a marker.
 	variables := fmt.Sprintf("group=%d id=%d variable=%s fd=%d\n", leader.Process.Pid, w.id, markerVariable, markerFD)
 	killer := shell(variables+script, input)
+	killer.Stdout = toLeader
 	killer.ExtraFiles = []*os.File{markerFile, keep}
 	killer.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	if err := killer.Start(); err != nil {
@@ -79,20 +85,31 @@ func (w *watchdog) startShells(keep *os.File, script string) error {
 	return nil
 }
 
-// newMarkerFile returns a pipe on a descriptor above markerFD. On that one, the killer would take
-// this process for one of the group's.
-func newMarkerFile() (*os.File, error) {
-	read, write, err := os.Pipe()
+// newMarkerPipe returns a pipe with both ends on descriptors above markerFD. With an end on
+// that one, the killer would take this process for one of the group's.
+func newMarkerPipe() (read, write *os.File, err error) {
+	lowRead, lowWrite, err := os.Pipe()
+	if err != nil {
+		return nil, nil, err
+	}
+	defer lowRead.Close()
+	defer lowWrite.Close()
+	if read, err = copyAboveMarkerFD(lowRead); err != nil {
+		return nil, nil, err
+	}
+	if write, err = copyAboveMarkerFD(lowWrite); err != nil {
+		_ = read.Close()
+		return nil, nil, err
+	}
+	return read, write, nil
+}
+
+func copyAboveMarkerFD(file *os.File) (*os.File, error) {
+	fd, err := unix.FcntlInt(file.Fd(), unix.F_DUPFD_CLOEXEC, markerFD+1)
 	if err != nil {
 		return nil, err
 	}
-	defer read.Close()
-	defer write.Close()
-	fd, err := unix.FcntlInt(read.Fd(), unix.F_DUPFD_CLOEXEC, markerFD+1)
-	if err != nil {
-		return nil, err
-	}
-	return os.NewFile(uintptr(fd), "marker"), nil
+	return os.NewFile(uintptr(fd), file.Name()), nil
 }
 
 func shell(script string, input *os.File) *exec.Cmd {
@@ -121,12 +138,15 @@ func (w *watchdog) start(cmd *exec.Cmd, start func(*exec.Cmd) error) error {
 
 // killAll closes the pipe and waits for the killer to finish.
 func (w *watchdog) killAll() {
+	if w.killer != nil && !idsMayHaveWrapped(w.leader.Process.Pid, w.forksBefore) {
+		_, _ = fmt.Fprintln(w.pipe, w.leader.Process.Pid) // the killer can skip older processes
+	}
 	_ = w.pipe.Close()
 	if w.killer != nil {
 		_ = w.killer.Wait()
 	}
 	if w.leader != nil {
-		_ = syscall.Kill(-w.leader.Process.Pid, syscall.SIGKILL) // in case the killer itself was killed
+		_ = syscall.Kill(-w.leader.Process.Pid, syscall.SIGKILL) // in case the killer did not
 		_ = w.leader.Wait()
 	}
 	_ = w.markerFile.Close()

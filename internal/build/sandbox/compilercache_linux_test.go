@@ -47,7 +47,7 @@ func compile(t *testing.T, m mechanisms, script string, environ ...string) {
 	writable, settings := CompilerCaches(environ)
 	cmd := exec.Command("sh", "-ec", script)
 	cmd.Dir = dir
-	cmd.Env = append(environ, settings...)
+	cmd.Env = slices.Concat(environ, settings)
 	if output, err := runCommand(t, m, Policy{Writable: append(writable, dir)}, cmd); err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}

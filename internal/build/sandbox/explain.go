@@ -13,6 +13,8 @@ const (
 	networkAdvice = "The sandbox keeps builds from the network. If this one needs it, set OPAMX_SANDBOX=off."
 	socketAdvice  = "On this machine the sandbox has no loopback, so a build can use neither the network nor 127.0.0.1. " +
 		"If this one must, set OPAMX_SANDBOX=off."
+	longTempAdvice = "sccache makes a socket in the build's temporary folder, whose path is too long for one. " +
+		"Set OPAMX_CACHE_DIR to a shorter path, or build without sccache."
 	sccacheAdvice = "sccache could not start or reach a server in the sandbox. Build without sccache, or set OPAMX_SANDBOX=off."
 )
 
@@ -38,7 +40,9 @@ func (s Support) explainLine(line string) string {
 	switch {
 	case s.Network && !s.Loopback && denied && aboutSocket:
 		return socketAdvice
-	case s.Network && has("sccache: error") && (denied || has("server", "sun_len")):
+	case s.Network && has("sccache: error") && has("sun_path", "sun_len"):
+		return longTempAdvice
+	case s.Network && has("sccache: error") && (denied || has("server")):
 		return sccacheAdvice
 	case s.Network && has("network is unreachable", "enetunreach", "could not resolve", "couldn't resolve",
 		"unable to resolve", "failure in name resolution", "name or service not known", "nodename nor servname",

@@ -13,6 +13,7 @@ func TestExplain(t *testing.T) {
 		"listen: Permission denied at -e line 1.":                    socketAdvice,
 		"curl: (6) Could not resolve host: example.org":              networkAdvice,
 		"sccache: error: Permission denied (os error 13)":            sccacheAdvice,
+		"sccache: error: path must be shorter than SUN_LEN":          longTempAdvice,
 		"sh: 1: ./configure: Permission denied":                      "",
 		"Error: Unbound module Socket":                               "",
 	} {

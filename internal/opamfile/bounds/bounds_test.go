@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/opam"
 )
 
 func TestParse(t *testing.T) {
@@ -79,4 +80,19 @@ func FuzzParseRequest(f *testing.F) {
 			t.Errorf("%q is written as %q, which reads %s, %v; want %s", argument, r.Text, again, err, r.Filter)
 		}
 	})
+}
+
+func TestAnyVersionCanBeWrittenAsABound(t *testing.T) {
+	for _, version := range []opam.Version{"~dev", "~1.2", "1.x", "latest", "dev", "1.0~beta"} {
+		for _, text := range []string{Exactly(version), AtLeast(version)} {
+			if f, err := Parse(text); err != nil || !f.Allows(version) {
+				t.Errorf("%s is written as %s, which gives %v, %v", version, text, f, err)
+			}
+		}
+	}
+	for _, argument := range []string{"a.~dev", "a=~dev"} {
+		if r, err := ParseRequest(argument); err != nil || r.Text != "~dev" {
+			t.Errorf("%s: got %+v, %v", argument, r, err)
+		}
+	}
 }

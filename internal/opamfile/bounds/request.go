@@ -72,7 +72,19 @@ func AtLeast(version opam.Version) string {
 	if !IsNumbered(string(version)) {
 		return Any
 	}
-	return ">= " + string(version)
+	return spellBound(">= ", version)
+}
+
+// Exactly returns the bound that allows only version.
+func Exactly(version opam.Version) string { return spellBound("", version) }
+
+// spellBound quotes a version that would otherwise read as another notation, as "1.x" would.
+func spellBound(operator string, version opam.Version) string {
+	plain := operator + string(version)
+	if _, err := Parse(plain); err == nil {
+		return plain
+	}
+	return cmp.Or(operator, "= ") + `"` + string(version) + `"`
 }
 
 // IsNumbered reports whether text starts as versions do: with a digit, or "v" and a digit.

@@ -41,6 +41,9 @@ func respellRange(term string) string {
 	}
 	version := strings.TrimLeft(term, "^~>= ")
 	operator := strings.TrimSpace(strings.TrimSuffix(term, version))
+	if operator == "~" && !IsNumbered(version) {
+		return "" // a version that starts with a tilde, such as opam's ~dev
+	}
 	parts := strings.Split(version, ".")
 	wild := slices.IndexFunc(parts, func(part string) bool { return part == "*" || part == "x" || part == "X" })
 	if wild > 0 {

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/opamx/opamx/internal/base/fault"
@@ -27,7 +28,7 @@ func FindDefinition(dir, name string) (definition *opam.Package, path string, er
 		if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
 			continue
 		}
-		definition, _, err := readDefinition(path)
+		definition, _, err := readDefinition(path, nil)
 		if err != nil {
 			return nil, path, err
 		}
@@ -39,11 +40,27 @@ func FindDefinition(dir, name string) (definition *opam.Package, path string, er
 	return nil, "", nil
 }
 
+// FindPinDefinition is FindDefinition for one of p's pins. If p has members from a
+// dune-project, then as in dune, a source without an opam file may define the package in
+// its own dune-project.
+func (p *Project) FindPinDefinition(dir, name string) (*opam.Package, error) {
+	definition, _, err := FindDefinition(dir, name)
+	usesDune := slices.ContainsFunc(p.Members, func(m Member) bool { return m.DuneProject != "" })
+	if definition != nil || err != nil || !usesDune {
+		return definition, err
+	}
+	return stanzaDefinition(dir, name)
+}
+
 // readDefinition returns nil for an empty file, which only tells dune that a package exists.
-func readDefinition(path string) (*opam.Package, []*opam.Error, error) {
+// edited, unless nil, replaces the file's content.
+func readDefinition(path string, edited []byte) (*opam.Package, []*opam.Error, error) {
 	files, err := pkgdef.ReadDir(path)
 	if err != nil {
 		return nil, nil, fault.New(fault.Usage, "%w", err)
+	}
+	if edited != nil {
+		files.Opam = edited
 	}
 	if len(bytes.TrimSpace(textfile.Decode(files.Opam))) == 0 {
 		return nil, nil, nil
@@ -58,7 +75,7 @@ func readDefinition(path string) (*opam.Package, []*opam.Error, error) {
 // readMember reads an opam file, given from the root. It returns nil for an empty one.
 func (p *Project) readMember(file string) (*Member, error) {
 	where := shown(filepath.Join(p.Root, file))
-	definition, warnings, err := readDefinition(where)
+	definition, warnings, err := readDefinition(where, p.edited[file])
 	if definition == nil {
 		return nil, err
 	}
@@ -91,7 +108,11 @@ func (p *Project) readMember(file string) (*Member, error) {
 	if err := opam.CheckName(definition.Name); err != nil {
 		return nil, fault.New(fault.Usage, "%s:1: %w", where, err).WithHint("call the file NAME.opam, after its package")
 	}
-	return &Member{Package: definition, File: file, Dir: dir}, nil
+	syntax, err := p.parseOpamFile(file)
+	if err != nil {
+		return nil, fault.New(fault.Usage, "%w", err)
+	}
+	return &Member{Package: definition, File: file, Dir: dir, written: linesInOpamFile(file, syntax)}, nil
 }
 
 // watchBeside watches what belongs to a file that is named just "opam".

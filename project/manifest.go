@@ -1,5 +1,5 @@
-// Package project finds, reads and checks opamx.toml, and reads the project's own opam
-// files.
+// Package project finds, reads and checks opamx.toml, and reads the project's own packages
+// from its opam files or its dune-project.
 //
 // An error about a file starts with its name and line. Errors have the methods
 // ExitCode() int and Hint() string.
@@ -25,8 +25,10 @@ type Manifest struct {
 	Compiler *Compiler
 	// Platforms is nil if the manifest lists none.
 	Platforms []string
-	// Members are the patterns that name the project's own opam files.
-	Members        []string
+	// Members are the patterns that name the project's own opam files and dune-projects.
+	Members []string
+	// AddTo is the member that `opamx add` edits by default, or empty for the manifest.
+	AddTo          string
 	DefaultGroups  []string
 	ArchiveMirrors []string
 	// Repositories are in order of priority.

@@ -10,44 +10,98 @@ import (
 	"strings"
 
 	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/opamfile/duneproject"
 )
 
 const defaultMembers = "*.opam"
 
 func (p *Project) loadMembers() error {
+	files, err := p.memberFiles()
+	if err != nil {
+		return err
+	}
+	// The dune-projects go first, as they decide which opam files count.
+	var opamFiles, generated []string
+	for _, file := range files {
+		if !isDuneProject(file) {
+			opamFiles = append(opamFiles, file)
+			continue
+		}
+		dune, err := p.readDuneProject(file)
+		if err != nil {
+			return err
+		}
+		if len(dune.Packages) == 0 {
+			opamFiles = append(opamFiles, p.match(path.Dir(file), []string{defaultMembers})...)
+		}
+		for _, pkg := range dune.Packages {
+			opamFile := path.Join(path.Dir(file), dune.OpamFile(pkg))
+			if !dune.Generates && slices.Contains(files, opamFile) && p.hasContent(opamFile) {
+				continue // it is written by hand, and the manifest names it too
+			}
+			member, err := p.stanzaMember(file, dune, pkg)
+			if err != nil {
+				return err
+			}
+			p.Members = append(p.Members, *member)
+			generated = append(generated, opamFile)
+		}
+	}
+	slices.Sort(opamFiles)
+	for _, file := range slices.Compact(opamFiles) {
+		if slices.Contains(generated, file) {
+			continue
+		}
+		member, err := p.readMember(file)
+		if err != nil {
+			return err
+		}
+		if member != nil {
+			p.Members = append(p.Members, *member)
+		}
+	}
+	return p.sortMembers()
+}
+
+// memberFiles returns the opam files and dune-projects that the manifest names, sorted.
+func (p *Project) memberFiles() ([]string, error) {
 	m := p.Manifest
 	var files []string
 	for _, pattern := range m.Members {
 		parts := slices.CompactFunc(strings.Split(path.Clean(pattern), "/"), func(a, b string) bool { return a == "**" && b == "**" })
 		found := p.match(".", parts)
+		kind := "opam file"
+		if isDuneProject(pattern) {
+			kind = duneproject.FileName
+		}
 		switch {
 		case len(found) > 0 || pattern == defaultMembers:
 		case isPattern(pattern):
-			p.Warnings = append(p.Warnings, fmt.Sprintf("%s:%d: no opam file matches %q", m.path, m.membersLine, pattern))
+			p.Warnings = append(p.Warnings, fmt.Sprintf("%s:%d: no %s matches %q", m.path, m.membersLine, kind, pattern))
 		default:
-			return fault.New(fault.Usage, "%s:%d: the member %q is not an opam file, nor a folder that holds one", m.path, m.membersLine, pattern).
+			problem := "is not an opam file, nor a folder that holds one"
+			if isDuneProject(pattern) {
+				problem = "does not exist"
+			}
+			return nil, fault.New(fault.Usage, "%s:%d: the member %q %s", m.path, m.membersLine, pattern, problem).
 				WithHint("paths start at the manifest's folder, and never lead into _build or _opam")
 		}
 		files = append(files, found...)
 	}
 	slices.Sort(files)
-	definedIn := map[string]string{}
-	for _, file := range slices.Compact(files) {
-		member, err := p.readMember(file)
-		if err != nil {
-			return err
-		} else if member == nil {
-			continue
-		}
-		if other, taken := definedIn[member.Name]; taken {
-			return fault.New(fault.Usage, "%s:%d: both %s and %s define the package `%s`", m.path, max(m.membersLine, 1), other, file, member.Name).
+	return slices.Compact(files), nil
+}
+
+// sortMembers sorts the members by name, and refuses two of one name.
+func (p *Project) sortMembers() error {
+	slices.SortStableFunc(p.Members, func(a, b Member) int { return cmp.Compare(a.Name, b.Name) })
+	for i := 1; i < len(p.Members); i++ {
+		if first, second := p.Members[i-1], p.Members[i]; first.Name == second.Name {
+			return fault.New(fault.Usage, "%s:%d: both %s and %s define the package `%s`",
+				p.Manifest.path, max(p.Manifest.membersLine, 1), first.DefinedIn(), second.DefinedIn(), first.Name).
 				WithHint("narrow `members` under [project] to one of them")
 		}
-		p.Members, definedIn[member.Name] = append(p.Members, *member), file
 	}
-	slices.SortFunc(p.Members, func(a, b Member) int { return cmp.Compare(a.Name, b.Name) })
-	slices.Sort(p.Watched)
-	p.Watched = slices.Compact(p.Watched)
 	return nil
 }
 
@@ -55,7 +109,7 @@ func isPattern(text string) bool { return strings.ContainsAny(text, "*?[") }
 
 func isOpamFile(name string) bool { return name == "opam" || strings.HasSuffix(name, ".opam") }
 
-// match returns the opam files that the parts of a pattern name below at, which like them
+// match returns the files that the parts of a pattern name below at, which like them
 // is relative to the root. It watches all that it looks at.
 func (p *Project) match(at string, parts []string) []string {
 	if len(parts) == 0 {
@@ -64,6 +118,9 @@ func (p *Project) match(at string, parts []string) []string {
 	part, rest := parts[0], parts[1:]
 	if part == "_build" || part == "_opam" {
 		return nil
+	}
+	if part == duneproject.FileName && len(rest) == 0 {
+		return p.duneProjectIn(at)
 	}
 	if !isPattern(part) {
 		return p.match(path.Join(at, part), rest)

@@ -99,7 +99,7 @@ func misplaced(name string) string {
 		return "write [env] for variables, or [environments.NAME] for another compiler"
 	case "pins", "pin", "pin-depends":
 		return `pin under [dependencies], as in name = { git = "URL", rev = "main" }`
-	case "compiler", "platforms", "members", "default-groups", "archive-mirrors":
+	case "compiler", "platforms", "members", "add-to", "default-groups", "archive-mirrors":
 		return "put it below a line [project]"
 	case "ocaml", "project.ocaml", "project.ocaml-version":
 		return `write compiler = "5.3.0" below [project]`

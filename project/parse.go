@@ -58,7 +58,7 @@ func (r *reader) format(n *tomldoc.Node) {
 }
 
 func (r *reader) project(n *tomldoc.Node, m *Manifest) {
-	r.table(n, "compiler", "platforms", "members", "default-groups", "archive-mirrors")
+	r.table(n, "compiler", "platforms", "members", "add-to", "default-groups", "archive-mirrors")
 	m.Compiler = r.compiler(n.Get("compiler"))
 	if m.Platforms = r.list(n.Get("platforms"), r.platform); m.Platforms != nil && len(m.Platforms) == 0 {
 		r.fail(n.Get("platforms"), "leave it out to lock for this machine", "`project.platforms` is empty")
@@ -67,6 +67,7 @@ func (r *reader) project(n *tomldoc.Node, m *Manifest) {
 	if members := n.Get("members"); members != nil {
 		m.Members, m.membersLine = r.list(members, r.pattern), members.Line
 	}
+	m.AddTo = r.word(n.Get("add-to"))
 	if m.DefaultGroups = r.groupNames(n.Get("default-groups"), m); m.DefaultGroups == nil {
 		m.DefaultGroups = []string{"test", "dev"}
 	}

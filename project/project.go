@@ -1,10 +1,12 @@
 package project
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/limits"
@@ -24,6 +26,11 @@ type Project struct {
 	Watched []string
 	// Warnings tell what was ignored.
 	Warnings []string
+	// Notes tell of what the manifest may have been meant to include.
+	Notes []string
+
+	// edited holds the content to use in place of some files, by their paths from the root.
+	edited map[string][]byte
 }
 
 // Member is one of the project's own packages. Its Version is empty if its file has none.
@@ -31,7 +38,15 @@ type Member struct {
 	*opam.Package
 	// File is the opam file and Dir the folder of the sources, both relative to the root.
 	File, Dir string
+	// DuneProject is the dune-project that the package was read from, relative to the root,
+	// or empty. If it is set, File is where dune would put the opam file, and may not exist.
+	DuneProject string
+
+	written *dependencyLines
 }
+
+// DefinedIn returns the file that the member was read from, relative to the root.
+func (m Member) DefinedIn() string { return cmp.Or(m.DuneProject, m.File) }
 
 // Find returns the physical path of the nearest folder, from dir upward, that holds a
 // manifest. When there is none, the error matches fs.ErrNotExist.
@@ -86,19 +101,37 @@ func Around(dir string) (*Project, error) {
 
 // LoadWith reads the project in root as it would be if its manifest held the given text.
 func LoadWith(root string, manifest []byte) (*Project, error) {
+	return LoadEdited(root, manifest, nil)
+}
+
+// LoadEdited is LoadWith for a project in which opam files, their templates or
+// dune-project files are replaced too. files holds their content by their paths from the root.
+func LoadEdited(root string, manifest []byte, files map[string][]byte) (*Project, error) {
 	root, err := filepath.Abs(root)
 	if err != nil {
 		return nil, err
 	}
 	path := filepath.Join(root, FileName)
-	p := &Project{Root: root, Watched: []string{path}}
+	p := &Project{Root: root, Watched: []string{path}, edited: files}
 	if p.Manifest, err = Parse(shown(path), manifest); err != nil {
 		return nil, err
 	}
 	if err := p.loadMembers(); err != nil {
 		return nil, err
 	}
+	p.noteUnusedDuneProject()
+	slices.Sort(p.Watched)
+	p.Watched = slices.Compact(p.Watched)
 	return p, nil
+}
+
+// readFile reads and watches a file, given from the root.
+func (p *Project) readFile(file string) ([]byte, error) {
+	where := shown(p.watch(file))
+	if data, ok := p.edited[file]; ok {
+		return data, nil
+	}
+	return textfile.Read(where, limits.DefinitionBytes)
 }
 
 // shown returns an absolute path as a message should have it: from the working folder,

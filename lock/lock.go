@@ -13,6 +13,8 @@ const FileName = "opamx.lock"
 
 // Lock is the content of opamx.lock.
 type Lock struct {
+	// Format is the format that the lock was read from, and that Bytes writes. Zero is the newest.
+	Format int
 	// Platforms are those the lock was solved for, such as "linux-x86_64".
 	Platforms []string
 	// Request is what was asked for, which tells whether the lock is stale.

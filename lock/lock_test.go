@@ -99,7 +99,7 @@ func TestStaleNamesEachDifference(t *testing.T) {
 func TestBadLocksAreExplained(t *testing.T) {
 	text, _ := frozen(t)
 	for _, c := range []struct{ old, new, want, hint string }{
-		{"version = 1\n", "version = 2\nnew = syntax\n", "has format 2", "upgrade opamx"},
+		{"version = 1\n", "version = 3\nnew = syntax\n", "has format 3", "upgrade opamx"},
 		{"version = 1\n", "", "lock:1: a lock starts with", "restore"},
 		{"direct = true", "colour = true", "lock:36: unknown key `package.colour`", "restore"},
 		{`name = "ink"`, `name = "../ink"`, "lock:26: in `../ink`", "restore"},

@@ -71,7 +71,9 @@ func mergeError(path, text string) *MergeError {
 		}
 	}
 	for _, text := range []string{ours.String(), theirs.String()} {
-		if l, err := Parse(path, []byte(text)); err == nil {
+		// git may have merged some of the other side's lines into a recipe.
+		r := &reader{path: path, text: text, skipAltered: true}
+		if l, err := r.lock(); err == nil {
 			e.Sides = append(e.Sides, l)
 		}
 	}

@@ -15,8 +15,8 @@ import (
 	"github.com/opamx/opamx/opam"
 )
 
-// formatVersion is the format that Bytes writes, and the newest that Parse reads.
-const formatVersion = 1
+// formatVersion is the newest format.
+const formatVersion = 2
 
 type fileLock struct {
 	Version      int                     `toml:"version"`
@@ -27,6 +27,7 @@ type fileLock struct {
 	Packages     []filePackage           `toml:"package"`
 	Tools        []fileSolution          `toml:"tool"`
 	Environments []fileSolution          `toml:"environment"`
+	End          *struct{}               `toml:"end"`
 }
 
 type fileSolution struct {
@@ -38,6 +39,7 @@ type fileSolution struct {
 type filePackage struct {
 	Name           string              `toml:"name"`
 	Version        opam.Version        `toml:"version"`
+	Digest         string              `toml:"digest"`
 	Repository     string              `toml:"repository"`
 	Pin            string              `toml:"pin"`
 	Member         bool                `toml:"member"`
@@ -46,17 +48,21 @@ type filePackage struct {
 	Groups         []string            `toml:"groups"`
 	PlatformGroups map[string][]string `toml:"platform-groups"`
 	fileSource
-	Opam         string `toml:"opam"`
-	ExtraSources []struct {
-		Path string `toml:"path"`
-		fileSource
-	} `toml:"extra-source"`
-	Files []struct {
-		Path       string `toml:"path"`
-		Executable bool   `toml:"executable"`
-		Text       string `toml:"text"`
-		Base64     string `toml:"base64"`
-	} `toml:"file"`
+	Opam         string            `toml:"opam"`
+	ExtraSources []fileExtraSource `toml:"extra-source"`
+	Files        []fileOverlay     `toml:"file"`
+}
+
+type fileExtraSource struct {
+	Path string `toml:"path"`
+	fileSource
+}
+
+type fileOverlay struct {
+	Path       string `toml:"path"`
+	Executable bool   `toml:"executable"`
+	Text       string `toml:"text"`
+	Base64     string `toml:"base64"`
 }
 
 type fileSource struct {
@@ -81,6 +87,11 @@ func Parse(path string, data []byte) (*Lock, error) {
 	if hasMarker(text) {
 		return nil, mergeError(path, text)
 	}
+	return (&reader{path: path, text: text}).lock()
+}
+
+func (r *reader) lock() (*Lock, error) {
+	path, text := r.path, r.text
 	var file fileLock
 	meta, err := tomltext.Decode(path, text, &file)
 	if version := max(file.Version, declaredVersion(text)); version > formatVersion {
@@ -97,10 +108,12 @@ func Parse(path string, data []byte) (*Lock, error) {
 		key := unknown[0]
 		return nil, damaged(fmt.Errorf("%s:%d: unknown key `%s`", path, lineOf(text, key[len(key)-1]), key))
 	}
-	r := reader{path: path, text: text}
-	l := &Lock{Platforms: file.Platforms, Request: file.Request, Members: file.Members, Repositories: file.Repositories}
+	if file.Version >= firstCheckedFormat && file.End == nil {
+		return nil, damaged(fmt.Errorf("%s:%d: the lock is cut short: it does not end with `%s`", path, strings.Count(strings.TrimSpace(text), "\n")+1, endTable))
+	}
+	l := &Lock{Format: file.Version, Platforms: file.Platforms, Request: file.Request, Members: file.Members, Repositories: file.Repositories}
 	l.Solution = r.solution(fileSolution{Packages: file.Packages, Tools: file.Tools})
-	l.Environments = named(&r, file.Environments, r.solution)
+	l.Environments = named(r, file.Environments, r.solution)
 	for _, name := range sortedKeys(l.Members) {
 		r.check(name, l.Members[name].Check())
 	}
@@ -130,7 +143,9 @@ func lineOf(text, needle string) int {
 // reader turns the decoded tables into packages, keeping its first error.
 type reader struct {
 	path, text string
-	err        error
+	// skipAltered leaves out a package whose digest is wrong, in place of failing.
+	skipAltered bool
+	err         error
 }
 
 func (r *reader) check(name string, err error) {
@@ -160,8 +175,15 @@ func (r *reader) solution(s fileSolution) Solution {
 func (r *reader) packages(s fileSolution) []Package {
 	var packages []Package
 	for _, f := range s.Packages {
+		altered := f.isAltered()
+		if altered && r.skipAltered {
+			continue
+		}
 		definition, err := f.definition()
 		r.check(f.Name, err)
+		if altered {
+			r.check(f.Name, errors.New("its version or recipe was changed after locking, and no longer matches its digest"))
+		}
 		packages = append(packages, Package{
 			Package: definition, Repository: f.Repository, Pin: f.Pin, Member: f.Member, Direct: f.Direct,
 			Platforms: f.Platforms, Groups: f.Groups, PlatformGroups: f.PlatformGroups,

@@ -22,9 +22,9 @@ func (l *Lock) Write(path string) error { return fsutil.SaveUserFile(path, l.Byt
 // Bytes returns the lock's text. Equal locks give equal bytes, in whatever order
 // their packages are listed.
 func (l *Lock) Bytes() []byte {
-	w := &writer{}
+	w := &writer{format: cmp.Or(l.Format, formatVersion)}
 	w.Grow(1024 * (1 + len(l.Packages)))
-	fmt.Fprintf(w, "version = %d\n# Written by opamx. Edit opamx.toml, then run `opamx lock`.\n", formatVersion)
+	fmt.Fprintf(w, "version = %d\n# Written by opamx. Edit opamx.toml, then run `opamx lock`.\n", w.format)
 	w.list("platforms", slices.Sorted(slices.Values(l.Platforms)))
 	w.WriteString("\n[request]\n")
 	for _, key := range sortedKeys(l.Request) {
@@ -49,11 +49,17 @@ func (l *Lock) Bytes() []byte {
 		w.text("name", name)
 		w.solution("environment.", l.Environments[name])
 	}
+	if w.format >= firstCheckedFormat {
+		w.WriteString("\n" + endTable + "\n")
+	}
 	return w.Bytes()
 }
 
 // writer lays TOML out by hand, since the layout is what makes a diff readable.
-type writer struct{ bytes.Buffer }
+type writer struct {
+	bytes.Buffer
+	format int
+}
 
 func (w *writer) line(key, value string) {
 	w.WriteString(tomltext.Key(key) + " = ")
@@ -103,43 +109,76 @@ func (w *writer) packages(table string, packages []Package) {
 			w.WriteString("platform-groups.")
 			w.line(platform, tomltext.Strings(slices.Sorted(slices.Values(p.PlatformGroups[platform]))))
 		}
-		w.definition(table, Recipe(p.Package))
+		w.recipe(table, recipeTable(Recipe(p.Package)))
 	}
 }
 
-func (w *writer) definition(table string, p *opam.Package) {
+// recipeTable returns the keys of a package's table that come from its definition.
+func recipeTable(p *opam.Package) filePackage {
+	f := filePackage{Name: p.Name, Version: p.Version}
 	if p.Source != nil {
-		w.source(*p.Source)
+		f.fileSource = sourceTable(*p.Source)
 	}
 	rest := *p
 	rest.Name, rest.Version, rest.Source, rest.ExtraSources = "", "", nil, nil
 	if file := rest.File(); len(file.Fields) > 1 {
 		file.Fields = file.Fields[1:] // opam-version says nothing here
-		w.line("opam", block(file.String()))
+		f.Opam = file.String()
 	}
 	for _, extra := range p.ExtraSources {
-		w.WriteString("[[" + table + ".extra-source]]\n")
-		w.text("path", extra.Path)
-		w.source(extra.Source)
+		f.ExtraSources = append(f.ExtraSources, fileExtraSource{extra.Path, sourceTable(extra.Source)})
 	}
 	for _, file := range slices.SortedFunc(slices.Values(p.Files), func(a, b opam.Overlay) int { return strings.Compare(a.Path, b.Path) }) {
+		overlay := fileOverlay{Path: file.Path, Executable: file.Executable}
+		if text := string(file.Data); isPlainText(text) {
+			overlay.Text = text
+		} else {
+			overlay.Base64 = base64.StdEncoding.EncodeToString(file.Data)
+		}
+		f.Files = append(f.Files, overlay)
+	}
+	return f
+}
+
+func sourceTable(s opam.Source) fileSource {
+	f := fileSource{URL: s.URL, Mirrors: s.Mirrors}
+	for _, sum := range s.Checksums {
+		f.Checksums = append(f.Checksums, sum.String())
+	}
+	return f
+}
+
+func (w *writer) recipe(table string, f filePackage) {
+	if w.format >= firstCheckedFormat {
+		w.text("digest", f.digest())
+	}
+	w.source(f.fileSource)
+	if f.Opam != "" {
+		w.line("opam", block(f.Opam))
+	}
+	for _, extra := range f.ExtraSources {
+		w.WriteString("[[" + table + ".extra-source]]\n")
+		w.text("path", extra.Path)
+		w.source(extra.fileSource)
+	}
+	for _, file := range f.Files {
 		w.WriteString("[[" + table + ".file]]\n")
 		w.text("path", file.Path)
 		w.flag("executable", file.Executable)
-		if text := string(file.Data); isPlainText(text) {
-			w.line("text", block(text))
+		if file.Base64 == "" {
+			w.line("text", block(file.Text))
 		} else {
-			w.text("base64", base64.StdEncoding.EncodeToString(file.Data))
+			w.text("base64", file.Base64)
 		}
 	}
 }
 
-func (w *writer) source(s opam.Source) {
+func (w *writer) source(s fileSource) {
 	w.text("url", s.URL)
 	if len(s.Checksums) > 0 {
 		w.WriteString("checksums = [\n")
 		for _, sum := range s.Checksums {
-			w.WriteString("  " + tomltext.String(sum.String()) + ",\n")
+			w.WriteString("  " + tomltext.String(sum) + ",\n")
 		}
 		w.WriteString("]\n")
 	}

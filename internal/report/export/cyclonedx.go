@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/opamx/opamx/internal/workflow/locking"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
 )
@@ -109,13 +110,27 @@ func purl(p lock.Package) string {
 	return "pkg:opam/" + url.QueryEscape(p.Name) + "@" + url.QueryEscape(string(p.Version))
 }
 
+// scopeOf returns the scope of a package that these groups need. CycloneDX means by
+// "optional" what may be used at run time, and by "excluded" what serves only development.
+func scopeOf(groups []string) string {
+	if len(groups) == 0 {
+		return "required"
+	}
+	for _, group := range groups {
+		if !slices.Contains(locking.MemberGroups(), group) {
+			return "optional"
+		}
+	}
+	return "excluded"
+}
+
 func componentOf(p lock.Package, groups []string) component {
 	c := component{
 		Type: "library", Ref: purl(p), PURL: purl(p), Name: p.Name, Version: p.Version,
-		Description: p.Synopsis, Scope: "required", Licenses: licences(p.License),
+		Description: p.Synopsis, Scope: scopeOf(groups), Licenses: licences(p.License),
 	}
 	for _, group := range groups {
-		c.Scope, c.Properties = "optional", append(c.Properties, property{"opamx:group", group})
+		c.Properties = append(c.Properties, property{"opamx:group", group})
 	}
 	if p.Source == nil {
 		return c

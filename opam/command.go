@@ -1,7 +1,5 @@
 package opam
 
-import "strings"
-
 // Term is an argument of a command: a string to interpolate or a variable's name.
 type Term struct {
 	Text     string
@@ -51,41 +49,4 @@ func (c Command) Args(env Env) []string {
 type Guarded struct {
 	Text   string
 	Filter *Filter
-}
-
-// UpdateOp is the way in which an EnvUpdate changes its variable.
-type UpdateOp string
-
-// The operators. Lists are separated by colons.
-const (
-	Set            UpdateOp = "="
-	Prepend        UpdateOp = "+="
-	Append         UpdateOp = "=+"
-	PrependDefault UpdateOp = ":="  // an unset or empty variable gets an empty last entry
-	AppendDefault  UpdateOp = "=:"  // an unset or empty variable gets an empty first entry
-	PrependInPlace UpdateOp = "=+=" // as Prepend, once the previous switch's entry is gone
-	PrependBoth    UpdateOp = "=:=" // as PrependDefault, likewise
-)
-
-// EnvUpdate is a change to one environment variable.
-type EnvUpdate struct {
-	Name  string
-	Op    UpdateOp
-	Value string
-}
-
-// Apply returns the variable's new value, given its old one ("" when unset). An
-// empty Value changes nothing, except with Set.
-func (u EnvUpdate) Apply(old string) string {
-	switch {
-	case u.Op == Set:
-		return u.Value
-	case u.Value == "":
-		return old
-	case old == "" && !strings.Contains(string(u.Op), ":"):
-		return u.Value
-	case u.Op == Append || u.Op == AppendDefault:
-		return old + ":" + u.Value
-	}
-	return u.Value + ":" + old
 }

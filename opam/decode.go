@@ -1,7 +1,10 @@
 package opam
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/opamx/opamx/internal/base/limits"
 )
@@ -78,6 +81,28 @@ func (d *decoder) member(member any, v Value) {
 		*m = mapped(v.Rows(), d.pinDepend)
 	case *[]FileChecksum:
 		*m = mapped(v.Rows(), d.fileChecksum)
+	}
+}
+
+// optionalMember is member for a field whose error is only a warning, and leaves it empty.
+func (d *decoder) optionalMember(member any, v Value) {
+	if d.err != nil {
+		return
+	}
+	d.member(member, v)
+	if d.err == nil {
+		return
+	}
+	d.err.Message += "; the field is ignored"
+	d.warnings = append(d.warnings, d.err)
+	d.err = nil
+	switch m := member.(type) {
+	case *string:
+		*m = ""
+	case *[]string:
+		*m = nil
+	case *[]Guarded:
+		*m = nil
 	}
 }
 
@@ -229,9 +254,15 @@ func (d *decoder) section(p *Package, field *Field) {
 	switch field.Name {
 	case "url":
 		p.Source = d.source(field)
+		if at := slices.IndexFunc(field.Fields, func(f Field) bool { return f.Name == "subpath" }); at >= 0 {
+			p.Subpath = d.text(field.Fields[at].Value)
+		}
 	case "extra-source":
 		if field.Label == "" {
 			d.fail(field.Pos, `the file's name is missing, as in extra-source "fix.patch" { … }`)
+		}
+		if slices.ContainsFunc(p.ExtraSources, func(e ExtraSource) bool { return e.Path == field.Label }) {
+			d.warn(field.Pos, fmt.Sprintf("%q is given twice", field.Label))
 		}
 		p.ExtraSources = append(p.ExtraSources, ExtraSource{field.Label, *d.source(field)})
 	default:
@@ -258,7 +289,9 @@ func (d *decoder) source(section *Field) *Source {
 		case "mirrors":
 			s.Mirrors = d.texts(field.Value)
 		default:
-			d.warn(field.Pos, "unknown field "+field.Name+", ignored")
+			if field.Name != "subpath" || section.Name != "url" {
+				d.warn(field.Pos, "unknown field "+field.Name+", ignored")
+			}
 		}
 	}
 	if s.URL == "" {
@@ -267,16 +300,32 @@ func (d *decoder) source(section *Field) *Source {
 	return s
 }
 
-// identity checks the name and version, which become parts of paths.
-func (d *decoder) identity(f *File, p *Package) {
-	if field := f.Field("name"); field != nil {
-		d.field = field.Name
+// checkPathParts checks the name, the version and the subpath, which become parts of paths.
+func (d *decoder) checkPathParts(f *File, p *Package) {
+	if field := f.Field("name"); field != nil && !d.dropWatermark(field, &p.Name) {
 		d.check(field.Pos, CheckName(p.Name))
 	}
-	if field := f.Field("version"); field != nil {
-		d.field = field.Name
+	if field := f.Field("version"); field != nil && !d.dropWatermark(field, (*string)(&p.Version)) {
 		d.check(field.Pos, p.Version.Check())
 	}
+	if p.Subpath != "" {
+		d.field = "x-subpath"
+		field := cmp.Or(f.Field("x-subpath"), f.Field("url"))
+		var err error
+		p.Subpath, err = CleanSubpath(p.Subpath)
+		d.check(field.Pos, err)
+	}
+}
+
+// dropWatermark empties a value such as "%%VERSION%%", which a release tool has yet to replace.
+func (d *decoder) dropWatermark(field *Field, value *string) bool {
+	d.field = field.Name
+	if strings.Count(*value, "%%") < 2 {
+		return false
+	}
+	d.warn(field.Pos, fmt.Sprintf("%q is a watermark, ignored", *value))
+	*value = ""
+	return true
 }
 
 // Strings reads the named field as a list of strings; it is empty when absent.

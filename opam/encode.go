@@ -47,11 +47,12 @@ func (c Command) value() Value {
 }
 
 func (u EnvUpdate) value() Value {
+	op, _ := u.Op.Split()
 	kind := KindUpdate
-	if u.Op == Set {
+	if op == Set {
 		kind = KindCompare
 	}
-	return ListValue(Value{Kind: kind, Text: string(u.Op), Items: []Value{identValue(u.Name), StringValue(u.Value)}})
+	return ListValue(Value{Kind: kind, Text: string(op), Items: []Value{identValue(u.Name), StringValue(u.Value)}})
 }
 
 func encodeSource(name, label string, s *Source) Field {

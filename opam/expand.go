@@ -21,7 +21,7 @@ func (e Env) expand(text string, escape *strings.Replacer) string {
 		if closable && strings.HasPrefix(after, "{") {
 			var inner, rest string
 			inner, rest, closable = strings.Cut(after[1:], "}%")
-			if closable {
+			if closable && !strings.Contains(inner, "\n") {
 				value := e.interpolate(inner)
 				if escape != nil {
 					value = escape.Replace(value)
@@ -36,25 +36,39 @@ func (e Env) expand(text string, escape *strings.Replacer) string {
 	}
 }
 
+// interpolate evaluates what stands between %{ and }%. As in opam, the last ":" and the
+// last "?" before it divide a conditional, so the first choice may hold colons.
 func (e Env) interpolate(inner string) string {
-	// "?pkg:var:" is the spelling for a package with a "+" in its name.
-	inner, literal := strings.CutPrefix(inner, "?")
-	name, choices, conditional := strings.Cut(inner, "?")
+	head, no, hasColon := cutLast(inner, ":")
+	name, yes, hasMark := cutLast(head, "?")
+	if !hasColon || !hasMark {
+		return e.ident(inner).String()
+	}
+	if name == "" { // "?pkg:var:" is the spelling for a package with a "+" in its name
+		if pkg, variable, ok := cutLast(yes, ":"); ok {
+			return e.across(pkg, variable, false).String()
+		}
+		return e.ident(no).String()
+	}
 	var value Datum
-	if literal {
-		v := ParseVariable(strings.TrimSuffix(name, ":"))
+	if literal, ok := strings.CutPrefix(name, "?"); ok {
+		v := ParseVariable(strings.TrimSuffix(literal, ":"))
 		value = e.across(v.Package, v.Name, false)
 	} else {
 		value = e.ident(name)
 	}
-	if !conditional {
-		return value.String()
-	}
-	yes, no, _ := strings.Cut(choices, ":")
 	if holds, _ := value.Bool(); holds {
 		return yes
 	}
 	return no
+}
+
+func cutLast(text, separator string) (before, after string, found bool) {
+	at := strings.LastIndex(text, separator)
+	if at < 0 {
+		return text, "", false
+	}
+	return text[:at], text[at+len(separator):], true
 }
 
 // Substitute turns the content of a .in file into that of its target. In a file

@@ -34,10 +34,17 @@ type Package struct {
 	Depexts                         []Depext
 	Messages, PostMessages          []Guarded
 
-	// Extensions holds the x-* fields and features:, which mean nothing to opamx.
+	// Subpath, from x-subpath, is the folder of the source in which the package is built.
+	// It is empty for the top.
+	Subpath string
+
+	// Extensions holds features: and the x-* fields other than x-subpath.
 	Extensions []Field
 	// Files is the content of files/, which lies beside the opam file, not in it.
 	Files []Overlay
+	// Warnings are what was ignored or guessed when the definition was read from a
+	// repository or a source tree. They are not printed with it.
+	Warnings []*Error
 }
 
 // PinDepend asks that a dependency be taken from a URL.
@@ -144,7 +151,7 @@ type (
 	identifiers  struct{ names *[]string }
 )
 
-func (p *Package) slots() [31]slot {
+func (p *Package) slots() [32]slot {
 	return [...]slot{
 		{"name", &p.Name}, {"version", (*string)(&p.Version)},
 		{"synopsis", &p.Synopsis}, {"description", &p.Description},
@@ -157,7 +164,18 @@ func (p *Package) slots() [31]slot {
 		{"substs", &p.Substs}, {"patches", &p.Patches},
 		{"messages", &p.Messages}, {"post-messages", &p.PostMessages}, {"depexts", &p.Depexts},
 		{"dev-repo", &p.DevRepo}, {"pin-depends", &p.PinDepends}, {"extra-files", &p.ExtraFiles},
+		{"x-subpath", &p.Subpath},
 	}
+}
+
+// isDescriptive reports whether a field affects neither solving nor building.
+func isDescriptive(field string) bool {
+	switch field {
+	case "synopsis", "description", "maintainer", "authors", "license", "tags", "homepage", "doc", "bug-reports", "dev-repo",
+		"messages", "post-messages":
+		return true
+	}
+	return false
 }
 
 // ParsePackage reads a package definition, as Parse and File.Package do.
@@ -169,8 +187,9 @@ func ParsePackage(path string, data []byte) (*Package, []*Error, error) {
 	return f.Package()
 }
 
-// Package reads f as a package definition. Fields that are unknown or repeated are
-// ignored and returned as warnings. Name and Version are empty if f leaves them out.
+// Package reads f as a package definition. Fields that are unknown or repeated, and
+// malformed ones that only people read, are ignored and returned as warnings. Name and
+// Version are empty if f leaves them out, or has a watermark such as %%VERSION%% there.
 func (f *File) Package() (*Package, []*Error, error) {
 	p, d := &Package{}, decoder{path: f.Path}
 	slots := p.slots()
@@ -189,6 +208,9 @@ func (f *File) Package() (*Package, []*Error, error) {
 			d.section(p, field)
 		case at >= 0 && seen[at]:
 			d.warn(field.Pos, "given twice; the first one counts")
+		case at >= 0 && isDescriptive(name):
+			seen[at] = true
+			d.optionalMember(slots[at].member, field.Value)
 		case at >= 0:
 			seen[at] = true
 			d.member(slots[at].member, field.Value)
@@ -206,16 +228,24 @@ func (f *File) Package() (*Package, []*Error, error) {
 		p.Build = append(p.Build, Command{c.Terms, And(&Filter{Op: FilterVar, Text: "with-doc"}, c.Filter)})
 	}
 	p.RunTest = append(p.RunTest, tests...)
+	p.addFlagsFromTags()
+	if field := f.Field(rewriteField); field != nil {
+		d.separators(p, field)
+	}
+	d.checkPathParts(f, p)
+	if d.err != nil {
+		return nil, d.warnings, d.err
+	}
+	return p, d.warnings, nil
+}
+
+// addFlagsFromTags reads the tag "flags:NAME" as the flag NAME.
+func (p *Package) addFlagsFromTags() {
 	for _, tag := range p.Tags {
 		if flag, ok := strings.CutPrefix(tag, "flags:"); ok && identLength(flag) == len(flag) && flag != "" && !p.HasFlag(flag) {
 			p.Flags = append(p.Flags, flag)
 		}
 	}
-	d.identity(f, p)
-	if d.err != nil {
-		return nil, d.warnings, d.err
-	}
-	return p, d.warnings, nil
 }
 
 // String prints p as an opam file, without Files.
@@ -235,5 +265,6 @@ func (p *Package) File() *File {
 	for _, extra := range p.ExtraSources {
 		fields = append(fields, encodeSource("extra-source", extra.Path, &extra.Source))
 	}
+	fields = append(fields, encodeSeparators(p)...)
 	return &File{Fields: append(fields, p.Extensions...)}
 }

@@ -20,10 +20,16 @@ func Parse(path string, data []byte) (*File, error) {
 	if p.token.kind != tokenEnd {
 		p.unexpected("a field, such as `name: \"value\"`")
 	}
+	guessed := textfile.GuessedLines(data)
 	if p.err != nil {
+		explainCodePage(p.err, guessed)
 		return nil, p.err
 	}
-	return &File{Path: path, Fields: fields}, nil
+	f := &File{Path: path, Fields: fields}
+	if len(guessed) > 0 {
+		f.warnOfCodePage(fields, guessed)
+	}
+	return f, nil
 }
 
 // parseValues reads values that stand outside any file, such as a filter in a manifest.

@@ -106,6 +106,7 @@ func TestExpand(t *testing.T) {
 		"%{os}%/%{undef}%/": "linux//", "100%% 5% %{open": "100% 5% %{open", "%%{os}%": "%{os}%",
 		"%{yes?a:b}%%{undef?a:b}%": "ab", "%{a+b:enable}% %{a+c:enable}%": "enable disable",
 		"%{?g++:installed:}%": "true", "%{a:installed?--with-a:}%": "--with-a",
+		"%{yes?/a:/b:none}% %{undef?/a:/b:none}%": "/a:/b none", "%{yes?a:b?c}%": "a", "%{yes?a}%": "", "%{os\n}% %{os}%": "%{os\n}% linux",
 	} {
 		if got := Env(testEnv).Expand(source); got != want {
 			t.Errorf("%s gives %q, want %q", source, got, want)

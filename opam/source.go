@@ -6,7 +6,10 @@ import (
 	"crypto/sha512"
 	"fmt"
 	"hash"
+	"path"
+	"path/filepath"
 	"strings"
+	"unicode"
 )
 
 // Source tells where a package's archive, or one extra file, comes from.
@@ -14,6 +17,19 @@ type Source struct {
 	URL       string
 	Checksums []Checksum
 	Mirrors   []string
+}
+
+// CleanSubpath returns the shortest form of a folder's path within a source, which is ""
+// for the top. A path that leads out of the source is an error.
+func CleanSubpath(subpath string) (string, error) {
+	clean := path.Clean(subpath)
+	switch {
+	case clean == ".":
+		return "", nil
+	case !filepath.IsLocal(clean) || strings.ContainsFunc(clean, unicode.IsControl):
+		return "", fmt.Errorf("%q is not a folder inside the source: give a relative path without `..`", subpath)
+	}
+	return clean, nil
 }
 
 // Checksum is a file's digest.

@@ -60,6 +60,8 @@ type Field struct {
 type File struct {
 	Path   string // names the file in errors
 	Fields []Field
+	// Warnings name the strings that Parse may have misread, because they are not UTF-8.
+	Warnings []*Error
 }
 
 // Field returns the first field or section of that name, or nil.

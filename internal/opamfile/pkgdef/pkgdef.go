@@ -59,7 +59,7 @@ func Parse(files Files) (*opam.Package, []*opam.Error, error) {
 		p.Synopsis, p.Description = splitDescr(files.Descr)
 	}
 	if p.Source == nil && len(files.URL) > 0 {
-		if p.Source, err = parseURLFile(filepath.Join(filepath.Dir(files.Path), "url"), files.URL); err != nil {
+		if err := readURLFile(p, filepath.Join(filepath.Dir(files.Path), "url"), files.URL); err != nil {
 			return nil, warnings, err
 		}
 	}
@@ -67,7 +67,8 @@ func Parse(files Files) (*opam.Package, []*opam.Error, error) {
 	if err != nil {
 		return nil, warnings, err
 	}
-	return p, append(warnings, ignored...), nil
+	p.Warnings = slices.Concat(file.Warnings, warnings, ignored)
+	return p, p.Warnings, nil
 }
 
 // Compiler reads a .comp file of a format 1.2 repository, given as Opam, and its Descr.
@@ -113,18 +114,19 @@ func splitDescr(data []byte) (synopsis, description string) {
 	return strings.TrimSpace(synopsis), strings.TrimSpace(description)
 }
 
-// parseURLFile reads a url file, whose fields are those of a url section.
-func parseURLFile(path string, data []byte) (*opam.Source, error) {
+// readURLFile gives p the source of a url file, whose fields are those of a url section.
+func readURLFile(p *opam.Package, path string, data []byte) error {
 	file, err := opam.Parse(path, data)
 	if err != nil || len(file.Fields) == 0 {
-		return nil, err
+		return err
 	}
 	file.Fields = []opam.Field{{Name: "url", Section: true, Fields: file.Fields, Pos: file.Fields[0].Pos}}
-	p, _, err := file.Package()
+	section, _, err := file.Package()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return p.Source, nil
+	p.Source, p.Subpath = section.Source, cmp.Or(p.Subpath, section.Subpath)
+	return nil
 }
 
 // attach sets p.Files, and leaves p.ExtraFiles listing exactly those.

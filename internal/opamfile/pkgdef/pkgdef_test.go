@@ -124,7 +124,7 @@ func TestWholeRepositoryOfFormat12Converts(t *testing.T) {
 			converted, packages = make([]*opam.Package, 1), packages+1
 			converted[0], _, err = Parse(Files{Path: file, Opam: data, Legacy: true})
 		case path.Base(file) == "url":
-			_, err = parseURLFile(file, data)
+			err = readURLFile(&opam.Package{}, file, data)
 		case path.Ext(file) == ".comp":
 			converted, err = Compiler(Files{Path: file, Opam: data})
 			compilers++

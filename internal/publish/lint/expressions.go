@@ -46,6 +46,7 @@ type scope struct {
 	formula bool // the field is depends, depopts or conflicts
 	braces  bool
 	negated bool
+	bound   bool // the value is the version in a bound, such as = _:version
 	// tolerated is set where opam lets a mistake pass, so that repositories hold it: it is a warning there.
 	tolerated bool
 	command   bool
@@ -61,7 +62,7 @@ func (c *checker) expressions() {
 	for _, field := range c.file.Fields {
 		switch field.Name {
 		case "depends", "depopts", "conflicts":
-			c.expression(field.Value, scope{field: field.Name, formula: true, tolerated: field.Name == "conflicts"})
+			c.expression(field.Value, scope{field: field.Name, formula: true})
 		case "available", "patches", "messages", "post-messages", "depexts", "build-env", "setenv":
 			c.expression(field.Value, scope{field: field.Name, present: present, tolerated: strings.HasSuffix(field.Name, "env")})
 		case "build", "run-test", "install", "remove", "build-test", "build-doc":
@@ -110,6 +111,8 @@ func (c *checker) expression(v opam.Value, s scope) {
 		}
 		c.expression(v.Items[0], s)
 		return
+	case opam.KindBound:
+		s.bound = true
 	case opam.KindPrefix:
 		s.negated = s.negated != (v.Text == "!")
 	case opam.KindLogic:
@@ -142,6 +145,9 @@ func (c *checker) text(text string, line int, s scope) {
 			return
 		}
 		if name, _, _ := strings.Cut(inner, "?"); name != "" {
+			if pkg := opam.ParseVariable(name).Package; strings.Contains(pkg+"+", "++") {
+				c.add(Warning, 69, line, "the + in %s joins packages here; write %%{?%s:}%%", pkg, name)
+			}
 			c.variable(name, line, s)
 		}
 	}
@@ -154,7 +160,11 @@ func (c *checker) variable(name string, line int, s scope) {
 	case name == "ocaml-version":
 		c.add(Error, 32, line, `the variable ocaml-version is gone: depend on "ocaml", and use ocaml:version`)
 	case foreign && s.formula:
-		c.add(s.severity(), 29, line, "%s cannot use %s: no package is installed yet when it is read", s.field, name)
+		c.add(Error, 29, line, "%s cannot use %s: no package is installed yet when it is read", s.field, name)
+	case v.Package != "" && s.formula && !s.bound:
+		c.add(Error, 29, line, "a condition in %s can use only global variables, not %s", s.field, name)
+	case v.Package != "" && !foreign && s.field == "available":
+		c.add(Error, 34, line, "available can use only global variables, not %s", name)
 	case foreign && s.field == "available":
 		c.add(Error, 34, line, "available cannot use %s: no package is installed yet when it is read", name)
 	case foreign && v.Name != "installed" && v.Name != "enable" && s.field != "post-messages" && !slices.Contains(s.present, v.Package):

@@ -27,6 +27,7 @@ func (c *checker) format() bool {
 		return false
 	case strings.HasPrefix(string(version), "2.0."):
 		c.add(Warning, 20, field.Pos.Line, `opam-version names a format, not a release: write "2.0"`)
+		fallthrough
 	default:
 		c.add(Error, 21, field.Pos.Line, `package definitions have opam-version: "2.0", not %q`, version)
 	}
@@ -36,7 +37,7 @@ func (c *checker) format() bool {
 func (c *checker) fields() {
 	known := strings.Fields(`name version synopsis description maintainer authors license tags homepage doc
 		bug-reports depends depopts conflicts conflict-class available flags setenv build-env build run-test
-		install remove substs patches messages post-messages depexts dev-repo pin-depends extra-files url extra-source`)
+		install remove substs patches messages post-messages depexts dev-repo pin-depends extra-files url extra-source x-subpath`)
 	written, ignored, _ := c.file.Package()
 	for _, e := range ignored {
 		name, _, _ := strings.Cut(strings.TrimPrefix(e.Message, "in "), ":")
@@ -74,8 +75,24 @@ func withHint(message, word string, candidates []string) string {
 	return message
 }
 
+// extraFilePaths reports the paths in extra-files that lead out of files/, and whether there are none.
+func (c *checker) extraFilePaths() bool {
+	written, _, err := c.file.Package()
+	if err != nil {
+		return true
+	}
+	for _, extra := range written.ExtraFiles {
+		c.inTree(extra.Path, c.line("extra-files"))
+	}
+	return len(c.findings) == 0
+}
+
 func (c *checker) extraFiles() {
 	line := c.line("extra-files")
+	unlisted := Error
+	if line == 0 {
+		unlisted = Warning // a pin needs no extra-files
+	}
 	var listed []string
 	for _, extra := range c.p.ExtraFiles {
 		if slices.Contains(listed, extra.Path) {
@@ -88,7 +105,7 @@ func (c *checker) extraFiles() {
 	}
 	for _, o := range c.files.Overlays {
 		if !slices.Contains(listed, o.Path) {
-			c.add(Warning, 53, line, "files/%s is not listed in extra-files, so a repository ignores it", o.Path)
+			c.add(unlisted, 53, line, "files/%s is not listed in extra-files, so a repository ignores it", o.Path)
 		}
 	}
 	if len(c.files.Overlays) > 0 {
@@ -119,10 +136,8 @@ func (c *checker) metadata() {
 	synopsis := strings.TrimSpace(p.Synopsis)
 	first, _ := utf8.DecodeRuneInString(synopsis)
 	switch {
-	case synopsis == "" && p.Description == "":
-		c.add(Error, 57, c.line("synopsis"), "the synopsis is missing")
 	case synopsis == "":
-		c.add(Warning, 57, c.line("synopsis"), "the synopsis is missing")
+		c.add(Error, 57, c.line("synopsis"), "the synopsis is missing")
 	case unicode.IsLower(first) || strings.HasSuffix(synopsis, "."):
 		c.add(Warning, 47, c.line("synopsis"), "start the synopsis with a capital, and end it without a full stop")
 	}
@@ -161,7 +176,7 @@ func (c *checker) sources() {
 	p := c.p
 	if u, err := opam.ParseURL(p.DevRepo); p.DevRepo != "" && err != nil {
 		c.add(Warning, 42, c.line("dev-repo"), "in dev-repo: %v", err)
-	} else if p.DevRepo != "" && !u.IsVCS() {
+	} else if p.DevRepo != "" && !namesVersionControl(p.DevRepo, u) {
 		c.add(Error, 42, c.line("dev-repo"), `dev-repo must name its version control, as in "git+https://…"`)
 	}
 	if p.Source != nil {
@@ -180,6 +195,23 @@ func (c *checker) sources() {
 	}
 	for _, patch := range p.Patches {
 		c.inTree(patch.Text, c.line("patches"))
+	}
+}
+
+// namesVersionControl reports whether a URL's scheme says so. A final ".git" is not enough.
+func namesVersionControl(text string, u opam.URL) bool {
+	scheme, _, explicit := strings.Cut(text, "://")
+	return u.IsVCS() && explicit && strings.HasPrefix(scheme, string(u.Backend))
+}
+
+// subpath checks that versions of opam which ignore x-subpath cannot choose the package.
+func (c *checker) subpath() {
+	if c.p.Subpath == "" || c.p.Source == nil {
+		return
+	}
+	oldOpam := opam.Variables{"opam-version": opam.String("2.0.10")}.Env()
+	if available, known := c.p.Available.Eval(oldOpam).Bool(); available || !known {
+		c.add(Error, 63, c.line("x-subpath"), `opam 2.0 ignores x-subpath: add available: opam-version >= "2.1"`)
 	}
 }
 

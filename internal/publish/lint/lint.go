@@ -93,11 +93,17 @@ func Definition(files pkgdef.Files) []Finding {
 	if c.file, err = opam.Parse(files.Path, files.Opam); err != nil {
 		return c.unreadable(2, err)
 	}
+	if !c.extraFilePaths() {
+		return c.findings
+	}
 	// extra-files has checks of its own, which see the field as written.
 	bare := files
 	bare.Overlays = nil
 	if c.p, _, err = pkgdef.Parse(bare); err != nil {
 		return c.unreadable(3, err)
+	}
+	for _, warning := range c.file.Warnings {
+		c.add(Warning, 0, warning.Line, "%s", warning.Message)
 	}
 	if c.format() {
 		c.fields()
@@ -110,6 +116,7 @@ func Definition(files pkgdef.Files) []Finding {
 	c.dependencies()
 	c.expressions()
 	c.sources()
+	c.subpath()
 	slices.SortStableFunc(c.findings, func(a, b Finding) int { return cmp.Or(cmp.Compare(a.Line, b.Line), cmp.Compare(a.Code, b.Code)) })
 	return c.findings
 }

@@ -27,17 +27,17 @@ func Activate(environ []string, updates []opam.EnvUpdate) []string {
 func Refresh(environ []string, updates []opam.EnvUpdate) []string {
 	vars := parse(environ)
 	// Go back to the moment of activation, and see what it would give now.
-	then, now := maps.Clone(vars), maps.Clone(vars)
+	oldActive, newActive := maps.Clone(vars), maps.Clone(vars)
 	lists := listNames(updates)
 	for _, e := range decodeState(vars[StateVariable]) {
-		then.put(e.name, e.after)
-		now.put(e.name, e.before)
+		oldActive.put(e.name, e.after)
+		newActive.put(e.name, e.before)
 		lists[e.name] = e.list
 	}
-	delete(now, StateVariable)
-	now.activate(updates)
-	for _, name := range union(then, now) {
-		vars.put(name, merge(vars.get(name), then.get(name), now.get(name), lists[name]))
+	delete(newActive, StateVariable)
+	newActive.activate(updates)
+	for _, name := range union(oldActive, newActive) {
+		vars.put(name, merge(vars.get(name), oldActive.get(name), newActive.get(name), lists[name]))
 	}
 	return vars.list()
 }
@@ -50,8 +50,8 @@ func Revert(environ []string) []string {
 	return vars.list()
 }
 
-// Deactivate returns environ with no switch active, neither opamx's nor opam's. Of
-// opam's it undoes what the switch's own record tells.
+// Deactivate returns environ with no switch active, neither opamx's nor opam's. For
+// opam's, it undoes the updates that the switch has recorded.
 func Deactivate(environ []string) []string {
 	vars := parse(environ)
 	vars.revert()
@@ -74,7 +74,8 @@ func (vars variables) activate(updates []opam.EnvUpdate) {
 	lists := listNames(updates)
 	var edits []edit
 	for _, name := range union(before, vars) {
-		if e := (edit{name, before.get(name), vars.get(name), lists[name] || strings.HasSuffix(name, "PATH")}); e.before != e.after {
+		e := edit{name: name, before: before.get(name), after: vars.get(name), list: lists[name] || strings.HasSuffix(name, "PATH")}
+		if e.before != e.after {
 			edits = append(edits, e)
 		}
 	}
@@ -96,9 +97,9 @@ func listNames(updates []opam.EnvUpdate) map[string]bool {
 	return lists
 }
 
-// merge takes a variable from one value of ours to another, given that the user has
-// meanwhile made it current. In a list the changes of both are kept; otherwise the
-// user's value stands.
+// merge is a three-way merge: opamx changes a variable from `from` to `to`, and the user
+// has meanwhile changed it to current. In a list both changes are kept; otherwise the
+// user's value wins.
 func merge(current, from, to value, list bool) value {
 	if current == from {
 		return to
@@ -113,7 +114,7 @@ func merge(current, from, to value, list bool) value {
 	entries = without(entries, without(old, wanted))
 	for _, entry := range slices.Backward(without(wanted, old)) {
 		if entry != "" && !slices.Contains(entries, entry) {
-			entries = slices.Insert(entries, place(entries, wanted, entry), entry)
+			entries = slices.Insert(entries, insertionIndex(entries, wanted, entry), entry)
 		}
 	}
 	if text := strings.Join(entries, ":"); strings.Trim(text, ":") != "" {
@@ -129,11 +130,11 @@ func split(list string) []string {
 	return strings.Split(list, ":")
 }
 
-// without returns entries less one occurrence of each of gone. Empty entries stay: in
+// without removes from entries one occurrence of each of unwanted. Empty entries stay: in
 // MANPATH they stand for the system's pages.
-func without(entries, gone []string) []string {
+func without(entries, unwanted []string) []string {
 	entries = slices.Clone(entries)
-	for _, entry := range gone {
+	for _, entry := range unwanted {
 		if i := slices.Index(entries, entry); i >= 0 && entry != "" {
 			entries = slices.Delete(entries, i, i+1)
 		}
@@ -141,8 +142,9 @@ func without(entries, gone []string) []string {
 	return entries
 }
 
-// place returns the index in entries of the first that follows entry in wanted.
-func place(entries, wanted []string, entry string) int {
+// insertionIndex returns where entry goes in entries: before the first one that follows
+// it in wanted.
+func insertionIndex(entries, wanted []string, entry string) int {
 	for _, next := range wanted[slices.Index(wanted, entry)+1:] {
 		if i := slices.Index(entries, next); i >= 0 {
 			return i
@@ -173,8 +175,8 @@ func encodeState(edits []edit) string {
 	return base64.RawURLEncoding.EncodeToString(stateFormat().Encode(rows))
 }
 
-// decodeState returns nothing for a state that it cannot read; the switch is then
-// left in the way of opam's.
+// decodeState returns nothing for a state that it cannot read; leaveOpam then removes
+// the switch, as it does one of opam's.
 func decodeState(state string) []edit {
 	data, err := base64.RawURLEncoding.DecodeString(state)
 	if err != nil || state == "" {

@@ -1,5 +1,5 @@
 // Package envshell computes, applies and undoes the environment of a switch, and
-// words the result for each shell.
+// writes the result as code for each shell.
 //
 // An environment is a list of "NAME=value", as from os.Environ. Functions never
 // modify their argument, and return lists sorted by name.
@@ -67,7 +67,7 @@ func Lookup(environ []string, name string) string {
 
 type variables map[string]string
 
-// value keeps unset apart from empty.
+// value is a variable's value. An unset variable differs from an empty one.
 type value struct {
 	text string
 	set  bool

@@ -35,13 +35,13 @@ func (s Shell) Hook(program string) (string, bool) {
 	return strings.NewReplacer("@PROGRAM@", s.Quote(program), "@SHELL@", string(s)).Replace(code), true
 }
 
-// Watch tells a hook when to ask again.
+// Watch lists what makes a hook run opamx again.
 type Watch struct {
 	// Root is the project that the shell is in, or "".
 	Root string
 	// Read lists small files, whose content is compared.
 	Read []string
-	// Dated lists files of which it only counts whether they are newer than Stamp.
+	// Dated lists files that count as changed when they are newer than Stamp.
 	Dated []string
 	Stamp string
 	// Note is a line for the user, shown once.

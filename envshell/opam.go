@@ -52,7 +52,7 @@ func (vars variables) undo(u opam.EnvUpdate) {
 	}
 }
 
-// dropBelow removes what lies in a switch from the search paths.
+// dropBelow removes a switch's folders from the search paths.
 func (vars variables) dropBelow(prefix string) {
 	for name, text := range vars {
 		if strings.HasSuffix(name, "PATH") {

@@ -19,7 +19,7 @@ const (
 	Nu   Shell = "nu"
 )
 
-// ParseShell returns the shell that a program of this name speaks.
+// ParseShell returns the shell whose syntax a program of this name reads.
 func ParseShell(name string) (Shell, bool) {
 	switch shell := Shell(name); shell {
 	case Sh, Bash, Zsh, Fish, Csh, Pwsh, Nu:
@@ -43,7 +43,7 @@ func ValidName(name string) bool {
 	return name != ""
 }
 
-// Script returns code that makes the changes, but for those without a ValidName.
+// Script returns code that makes the changes, except those without a ValidName.
 func (s Shell) Script(changes []Change) string {
 	var code strings.Builder
 	for _, c := range changes {

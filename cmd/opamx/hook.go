@@ -36,14 +36,14 @@ The hook for direnv defines "use opamx", for a project's .envrc.`,
 			code, ok := shell.Hook(program)
 			switch {
 			case direnv && prompt:
-				code = activation.Direnv(cmd.Context(), activation.StepOut())
+				code = activation.Direnv(cmd.Context(), activation.RevertProcessEnv())
 			case direnv:
 				code = activation.DirenvHook(program)
 			case !ok:
 				return fault.New(fault.Usage, "there are hooks for bash, zsh, fish and direnv, not for %q", args[0]).
 					WithHint("in other shells, use `opamx env` or `opamx shell`")
 			case prompt:
-				code = activation.Prompt(cmd.Context(), shell, activation.StepOut(), first)
+				code = activation.Prompt(cmd.Context(), shell, activation.RevertProcessEnv(), first)
 			}
 			a.ui.Printf("%s", code)
 			return nil

@@ -1,18 +1,14 @@
 // Package fsutil holds the file operations whose guarantees the rest of opamx
-// relies on: atomic writes, locks between processes and removal that succeeds.
+// relies on: atomic writes, locks between processes, and removal of read-only trees.
 package fsutil
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"time"
-
-	"github.com/gofrs/flock"
 )
 
 // WriteFile replaces path with data, as Replace does.
@@ -61,7 +57,7 @@ func SaveUserFile(path string, data []byte) error {
 	return WriteFile(path, data, mode)
 }
 
-// RemoveAll is os.RemoveAll for trees that may hold read-only folders, as builds leave.
+// RemoveAll is os.RemoveAll for trees that may hold read-only folders, which builds leave behind.
 func RemoveAll(path string) error {
 	if err := os.RemoveAll(path); err == nil {
 		return nil
@@ -79,32 +75,4 @@ func RemoveAll(path string) error {
 func Exists(path string) bool {
 	_, err := os.Lstat(path)
 	return err == nil
-}
-
-// Lock takes the exclusive lock at path, creating the file. If another process
-// holds it, Lock calls waiting (which may be nil) once and blocks until the lock is
-// free or ctx ends. The kernel releases a lock when its holder dies.
-func Lock(ctx context.Context, path string, waiting func()) (unlock func(), err error) {
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		return nil, err
-	}
-	lock := flock.New(path, flock.SetPermissions(0o644))
-	for {
-		held, err := lock.TryLock()
-		if err != nil {
-			return nil, fmt.Errorf("cannot lock %s: %w", path, err)
-		}
-		if held {
-			return func() { _ = lock.Unlock() }, nil
-		}
-		if waiting != nil {
-			waiting()
-			waiting = nil
-		}
-		select {
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-time.After(20 * time.Millisecond):
-		}
-	}
 }

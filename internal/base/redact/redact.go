@@ -16,12 +16,14 @@ func URL(address string) string {
 	}
 	authority := rest[:strings.IndexAny(rest+"/", "/?")]
 	web := strings.Contains(scheme, "http") || scheme == "ftp" || scheme == "hg" || scheme == "darcs"
-	if _, port, _ := strings.Cut(authority[strings.LastIndexAny(authority, "@]")+1:], ":"); web && strings.Trim(port, "0123456789") != "" {
+	_, port, _ := strings.Cut(authority[strings.LastIndexAny(authority, "@]")+1:], ":")
+	if web && strings.Trim(port, "0123456789") != "" {
 		authority = rest // no port, but the start of a password with an unescaped "/" or "?"
 	}
 	if at := strings.LastIndexByte(authority, '@'); at >= 0 {
 		user, _, _ := strings.Cut(authority[:at], ":")
-		if rest = rest[at+1:]; !web {
+		rest = rest[at+1:]
+		if !web {
 			rest = user + "@" + rest
 		}
 	}
@@ -34,6 +36,20 @@ func URL(address string) string {
 	}
 	if hasFragment {
 		rest += "#" + fragment
+	}
+	return scheme + "://" + rest
+}
+
+// Location returns a URL without its user, password, query and fragment. Unlike the result
+// of URL, it may no longer work, so it is only for showing.
+func Location(address string) string {
+	scheme, rest, ok := strings.Cut(address, "://")
+	if !ok {
+		return address
+	}
+	rest = rest[strings.LastIndexByte(rest, '@')+1:]
+	if i := strings.IndexAny(rest, "?#"); i >= 0 {
+		rest = rest[:i]
 	}
 	return scheme + "://" + rest
 }

@@ -50,7 +50,8 @@ func packFile(archive *tar.Writer, path string) error {
 	return err
 }
 
-// isEntryFile allows the plain names that entries use, and so no path and no .DS_Store.
+// isEntryFile reports whether name has only lower-case letters and digits, as the files of
+// an entry do. That rules out paths, and files such as .DS_Store.
 func isEntryFile(name string) bool {
 	return name != "" && strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789") == ""
 }
@@ -63,7 +64,7 @@ func unpack(r io.Reader, dir string) error {
 	}
 	defer decompressor.Close()
 	archive := tar.NewReader(decompressor)
-	var room int64 = limits.UnpackedBytes
+	var remaining int64 = limits.UnpackedBytes
 	for range limits.ArchiveEntries {
 		header, err := archive.Next()
 		if errors.Is(err, io.EOF) {
@@ -74,7 +75,8 @@ func unpack(r io.Reader, dir string) error {
 		if header.Typeflag != tar.TypeReg || !isEntryFile(header.Name) {
 			return fmt.Errorf("%q has no place in it", header.Name)
 		}
-		if room -= header.Size; room < 0 {
+		remaining -= header.Size
+		if remaining < 0 {
 			return fmt.Errorf("it holds over %d GiB", limits.UnpackedBytes>>30)
 		}
 		f, err := os.OpenFile(filepath.Join(dir, header.Name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o444)

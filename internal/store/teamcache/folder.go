@@ -3,7 +3,6 @@ package teamcache
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"net/http"
@@ -12,10 +11,11 @@ import (
 	"path/filepath"
 
 	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/store/oci"
 )
 
-// In a folder, an archive is named for its content and a signature for its entry. So the
-// one rename of the signature publishes an entry, even when two machines push it at once.
+// In a folder, an archive is named for its content and a signature for its entry. Renaming
+// the signature into place publishes an entry, which is safe even when two machines push it at once.
 func signaturePath(id string) string { return "v1/" + id + ".minisig" }
 func archivePath(c claim) string     { return "v1/" + c.sha256 + ".tar.zst" }
 
@@ -90,15 +90,11 @@ func (w *web) get(ctx context.Context, path string) (io.ReadCloser, error) {
 	case http.StatusNotFound, http.StatusGone:
 		return nil, fs.ErrNotExist
 	case http.StatusForbidden:
-		// Object stores say this of a missing file to those who may not list, so go on asking.
-		return nil, Refusal(statusError(response.StatusCode).Error())
+		// An object store answers 403 for a missing file if listing is not allowed, so
+		// other entries may still be there.
+		return nil, Refusal(oci.StatusError(response.StatusCode).Error())
 	}
-	return nil, statusError(response.StatusCode)
-}
-
-// statusError leaves out the server's own words, which may repeat the request.
-func statusError(code int) error {
-	return fmt.Errorf("the server answered %d %s", code, http.StatusText(code))
+	return nil, oci.StatusError(response.StatusCode)
 }
 
 func (w *web) signature(ctx context.Context, id string) ([]byte, error) {

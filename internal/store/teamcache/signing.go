@@ -57,7 +57,7 @@ func ParseSecretKey(text []byte, password string) (key minisign.PrivateKey, err 
 	return key, nil
 }
 
-func publicOf(key minisign.PrivateKey) minisign.PublicKey {
+func publicKey(key minisign.PrivateKey) minisign.PublicKey {
 	public, _ := key.Public().(minisign.PublicKey)
 	return public
 }

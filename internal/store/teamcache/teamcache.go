@@ -23,6 +23,7 @@ import (
 	"aead.dev/minisign"
 
 	"github.com/opamx/opamx/internal/base/limits"
+	"github.com/opamx/opamx/internal/base/redact"
 )
 
 // store is a place that holds entries.
@@ -34,7 +35,7 @@ type store interface {
 	put(ctx context.Context, c claim, signature []byte, archive io.Reader) error
 }
 
-// Refusal is why one entry is not taken. Other entries may be sound.
+// Refusal is why one entry is rejected. Other entries may still be valid.
 type Refusal string
 
 func (r Refusal) Error() string { return string(r) }
@@ -66,7 +67,7 @@ func Open(location string) (*Remote, error) {
 	if err != nil {
 		return nil, errors.New("it is not a valid URL")
 	}
-	r := &Remote{name: redact(location), secrets: secretsOf(u)}
+	r := &Remote{name: redact.Location(location), secrets: secretsOf(u)}
 	switch {
 	case u.Scheme == "file" && u.Host == "" && u.Path != "":
 		r.store = folder(u.Path)
@@ -103,13 +104,16 @@ func (r *Remote) PreparePush() error {
 // Pull fills dir with the files of the entry id. Its error is fs.ErrNotExist if there is no
 // such entry, a Refusal if there is a bad one, and anything else if the cache does not work.
 func (r *Remote) Pull(ctx context.Context, id, dir string) error {
-	archive, err := anonymousFile(dir)
+	archive, err := unlinkedTempFile(dir)
 	if err != nil {
 		return err
 	}
 	defer archive.Close()
-	if err := watch(ctx, r.Timeout, func(ctx context.Context, p *progress) error { return r.download(ctx, id, archive, p) }); err != nil {
-		return r.discreet(err)
+	err = withStallTimeout(ctx, r.Timeout, func(ctx context.Context, p *progress) error {
+		return r.download(ctx, id, archive, p)
+	})
+	if err != nil {
+		return r.redactError(err)
 	}
 	if err := unpack(io.NewSectionReader(archive, 0, limits.DownloadBytes), dir); err != nil {
 		return Refusal("it cannot be unpacked: " + err.Error())
@@ -119,7 +123,7 @@ func (r *Remote) Pull(ctx context.Context, id, dir string) error {
 
 // download writes the entry's archive to w, and succeeds only if it is authentic.
 func (r *Remote) download(ctx context.Context, id string, w io.Writer, p *progress) error {
-	signature, c, key, err := r.signed(ctx, id, r.Trusted)
+	signature, c, key, err := r.findSignature(ctx, id, r.Trusted)
 	if err != nil {
 		return err
 	}
@@ -140,8 +144,8 @@ func (r *Remote) download(ctx context.Context, id string, w io.Writer, p *progre
 	return nil
 }
 
-// signed returns an entry's signature if it claims to be for id and by one of keys.
-func (r *Remote) signed(ctx context.Context, id string, keys []minisign.PublicKey) (text []byte, c claim, key minisign.PublicKey, err error) {
+// findSignature returns an entry's signature if it claims to be for id and by one of keys.
+func (r *Remote) findSignature(ctx context.Context, id string, keys []minisign.PublicKey) (text []byte, c claim, key minisign.PublicKey, err error) {
 	if text, err = r.store.signature(ctx, id); err != nil {
 		return nil, c, key, err
 	}
@@ -163,16 +167,17 @@ func (r *Remote) signed(ctx context.Context, id string, keys []minisign.PublicKe
 // Has reports whether the cache lists the entry id as signed by key or a trusted one. It
 // does not fetch the archive, and so verifies nothing.
 func (r *Remote) Has(ctx context.Context, id string, key minisign.PrivateKey) bool {
-	keys := append(slices.Clip(r.Trusted), publicOf(key))
-	return nil == watch(ctx, r.Timeout, func(ctx context.Context, _ *progress) error {
-		_, _, _, err := r.signed(ctx, id, keys)
+	keys := append(slices.Clip(r.Trusted), publicKey(key))
+	err := withStallTimeout(ctx, r.Timeout, func(ctx context.Context, _ *progress) error {
+		_, _, _, err := r.findSignature(ctx, id, keys)
 		return err
 	})
+	return err == nil
 }
 
 // Push signs the files in dir and makes them the entry id. It returns the bytes sent.
 func (r *Remote) Push(ctx context.Context, id, dir string, key minisign.PrivateKey) (int64, error) {
-	archive, err := anonymousFile("")
+	archive, err := unlinkedTempFile("")
 	if err != nil {
 		return 0, err
 	}
@@ -188,14 +193,14 @@ func (r *Remote) Push(ctx context.Context, id, dir string, key minisign.PrivateK
 	}
 	c := claim{id, hex.EncodeToString(digest.Sum(nil)), size}
 	signature := signer.SignWithComments(key, c.String(), "signature of an opamx build")
-	err = watch(ctx, max(r.Timeout, limits.Stall), func(ctx context.Context, p *progress) error {
+	err = withStallTimeout(ctx, max(r.Timeout, limits.Stall), func(ctx context.Context, p *progress) error {
 		return r.store.put(ctx, c, signature, io.TeeReader(io.NewSectionReader(archive, 0, size), p))
 	})
-	return size, r.discreet(err)
+	return size, r.redactError(err)
 }
 
-// anonymousFile returns a file that goes when it is closed.
-func anonymousFile(dir string) (*os.File, error) {
+// unlinkedTempFile returns a file with no name, which is deleted when it is closed.
+func unlinkedTempFile(dir string) (*os.File, error) {
 	f, err := os.CreateTemp(dir, "opamx-archive")
 	if err == nil {
 		err = os.Remove(f.Name())

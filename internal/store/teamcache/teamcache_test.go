@@ -39,7 +39,7 @@ func open(t *testing.T, location string, trusted ...minisign.PrivateKey) *Remote
 	must(t, err)
 	r.Timeout = time.Minute
 	for _, key := range trusted {
-		r.Trusted = append(r.Trusted, publicOf(key))
+		r.Trusted = append(r.Trusted, publicKey(key))
 	}
 	return r
 }
@@ -203,13 +203,13 @@ func TestErrorsHoldNoCredentials(t *testing.T) {
 func TestKeysAreReadWithOrWithoutTheirComment(t *testing.T) {
 	key := newKey(t)
 	secret, _ := key.MarshalText()
-	public, _ := publicOf(key).MarshalText()
+	public, _ := publicKey(key).MarshalText()
 	for _, line := range []int{0, 1} {
 		from := func(text []byte) string { return strings.Join(strings.Split(string(text), "\n")[line:], "\n") + "\n" }
 		if got, err := ParseSecretKey([]byte(from(secret)), ""); err != nil || !got.Equal(key) {
 			t.Errorf("the secret key from line %d: %v", line, err)
 		}
-		if got, err := ParsePublicKey(from(public)); err != nil || !got.Equal(publicOf(key)) {
+		if got, err := ParsePublicKey(from(public)); err != nil || !got.Equal(publicKey(key)) {
 			t.Errorf("the public key from line %d: %v", line, err)
 		}
 	}

@@ -15,7 +15,7 @@ type Consent struct {
 // Allow lets the shell hook activate the project around the working folder, with the
 // [env] that it has now.
 func Allow(dryRun bool) (*Consent, error) {
-	StepOut()
+	RevertProcessEnv()
 	root, err := project.Find(".")
 	if err != nil {
 		return nil, err
@@ -36,7 +36,7 @@ func Allow(dryRun bool) (*Consent, error) {
 
 // Deny takes back what Allow gave to the project around the working folder.
 func Deny(dryRun bool) (*Consent, error) {
-	StepOut()
+	RevertProcessEnv()
 	root, err := project.Find(".")
 	if err != nil {
 		return nil, err

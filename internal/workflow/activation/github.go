@@ -33,7 +33,8 @@ func (s Spec) WriteGitHub(environ []string, root string) error {
 				}
 			}
 		} else if envshell.ValidName(c.Name) {
-			// No value can know this end mark. The runner cannot unset, only empty.
+			// The delimiter is random, so no value holds it. The runner cannot unset a
+			// variable, so it gets an empty value instead.
 			end := "opamx_" + rand.Text()
 			fmt.Fprintf(&variables, "%s<<%s\n%s\n%s\n", c.Name, end, c.Value, end)
 		}

@@ -11,12 +11,12 @@ import (
 )
 
 // hookVariable is set while the active project is one that the hook entered. The hook
-// leaves no other: `opamx shell` and `opamx env` last until the user ends them.
+// deactivates no other: `opamx shell` and `opamx env` last until the user ends them.
 const hookVariable = "OPAMX_HOOK"
 
 // Enter returns environ with the project at root as its one active switch.
 func (s Spec) Enter(environ []string, root string) []string {
-	if hookedIn(environ, root) {
+	if activatedByHook(environ, root) {
 		return envshell.Activate(environ, s.hookUpdates(root))
 	}
 	return envshell.Activate(environ, s.Updates(root))
@@ -32,7 +32,7 @@ func (s Spec) Changes(environ []string, root string) []envshell.Change {
 	return envshell.Diff(environ, s.Enter(environ, root), names...)
 }
 
-func hookedIn(environ []string, root string) bool {
+func activatedByHook(environ []string, root string) bool {
 	return envshell.Lookup(environ, hookVariable) != "" && envshell.Lookup(environ, ProjectVariable) == root
 }
 
@@ -40,9 +40,9 @@ func (s Spec) hookUpdates(root string) []opam.EnvUpdate {
 	return append(s.Updates(root), opam.EnvUpdate{Name: hookVariable, Op: opam.Set, Value: "1"})
 }
 
-// StepOut takes this process out of the active project, whose PATH and [env] must have
-// no say in what is trusted. It returns the environment as it was.
-func StepOut() []string {
+// RevertProcessEnv undoes the active project's environment in this process, so that its
+// PATH and [env] cannot affect what is trusted. It returns the environment as it was.
+func RevertProcessEnv() []string {
 	environ := os.Environ()
 	for _, c := range envshell.Diff(environ, envshell.Revert(environ)) {
 		if c.Unset {
@@ -54,13 +54,13 @@ func StepOut() []string {
 	return environ
 }
 
-// Prompt returns the code that brings a shell in line with the working folder. first
+// Prompt returns the code that gives a shell the environment for its working folder. first
 // marks a new shell, whose rc files may have rearranged an inherited activation.
 func Prompt(ctx context.Context, shell envshell.Shell, environ []string, first bool) string {
-	spec, watch := admit(ctx)
+	spec, watch := autoActivate(ctx)
 	after := environ
 	switch {
-	case spec != nil && !first && hookedIn(environ, watch.Root):
+	case spec != nil && !first && activatedByHook(environ, watch.Root):
 		after = envshell.Refresh(environ, spec.hookUpdates(watch.Root))
 	case spec != nil:
 		after = envshell.Activate(environ, spec.hookUpdates(watch.Root))
@@ -75,9 +75,9 @@ func DirenvHook(program string) string {
 	return "use_opamx() {\n  eval \"$(" + envshell.Bash.Quote(program) + " hook direnv --prompt)\"\n}\n"
 }
 
-// Direnv returns what `use opamx` evaluates. Undoing it is direnv's business.
+// Direnv returns what `use opamx` evaluates. direnv itself undoes it.
 func Direnv(ctx context.Context, environ []string) string {
-	spec, watch := admit(ctx)
+	spec, watch := autoActivate(ctx)
 	if watch.Root == "" {
 		watch.Note = notePrefix + "there is no opamx.toml here or above"
 	}

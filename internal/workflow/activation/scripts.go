@@ -25,7 +25,7 @@ func fishScript(root string, updates []opam.EnvUpdate) string {
 	return fmt.Sprintf("%sif test \"$%s\" != %s\n%send\n", scriptHeader, ProjectVariable, envshell.Fish.Quote(root), body)
 }
 
-// scriptBody words each update. extend takes a list's name, its new value if it has
+// scriptBody returns the code for each update. The format extend takes a list's name, its new value if it has
 // one already, and its new value if not.
 func scriptBody(shell envshell.Shell, updates []opam.EnvUpdate, extend string) string {
 	var code strings.Builder

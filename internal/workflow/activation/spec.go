@@ -1,5 +1,5 @@
-// Package activation keeps a project's environment in _opam, and decides when it may
-// enter the user's shell.
+// Package activation keeps a project's environment in _opam, and decides when the
+// shell hook may apply it.
 package activation
 
 import (
@@ -15,6 +15,7 @@ import (
 	"unicode"
 
 	"github.com/opamx/opamx/envshell"
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/record"
@@ -45,15 +46,15 @@ func (s Spec) Updates(root string) []opam.EnvUpdate {
 	for _, name := range slices.Sorted(maps.Keys(s.Env)) {
 		setenv = append(setenv, opam.EnvUpdate{Name: name, Op: opam.Set, Value: s.Env[name]})
 	}
-	setenv = append(slices.DeleteFunc(setenv, reserved), opam.EnvUpdate{Name: ProjectVariable, Op: opam.Set, Value: root})
+	setenv = append(slices.DeleteFunc(setenv, isReserved), opam.EnvUpdate{Name: ProjectVariable, Op: opam.Set, Value: root})
 	if s.ToolsBin != "" {
 		setenv = append(setenv, opam.EnvUpdate{Name: "PATH", Op: opam.Prepend, Value: s.ToolsBin})
 	}
-	return envshell.Switch(root, filepath.Join(root, "_opam"), setenv)
+	return envshell.Switch(root, filepath.Join(root, dirname.Switch), setenv)
 }
 
-// reserved reports an update of the variables by which activation is undone.
-func reserved(u opam.EnvUpdate) bool {
+// isReserved reports whether u changes a variable that is needed to undo activation.
+func isReserved(u opam.EnvUpdate) bool {
 	return u.Name == envshell.StateVariable || u.Name == hookVariable || strings.HasPrefix(u.Name, "_opamx_")
 }
 
@@ -76,14 +77,14 @@ func Write(root string, s Spec) error {
 		rows = append(rows, []string{"env", name, s.Env[name]})
 	}
 	return errors.Join(
-		update(filepath.Join(root, stamp.ShFile), []byte(shScript(root, updates))),
-		update(filepath.Join(root, stamp.FishFile), []byte(fishScript(root, updates))),
-		update(filepath.Join(root, stamp.EnvFile), format().Encode(rows)),
+		writeIfChanged(filepath.Join(root, stamp.ShFile), []byte(shScript(root, updates))),
+		writeIfChanged(filepath.Join(root, stamp.FishFile), []byte(fishScript(root, updates))),
+		writeIfChanged(filepath.Join(root, stamp.EnvFile), format().Encode(rows)),
 	)
 }
 
-// update leaves alone a plain file that already holds data.
-func update(path string, data []byte) error {
+// writeIfChanged writes data, unless path is a regular file that holds it already.
+func writeIfChanged(path string, data []byte) error {
 	if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() && info.Size() == int64(len(data)) {
 		if old, err := os.ReadFile(path); err == nil && bytes.Equal(old, data) {
 			return nil
@@ -92,7 +93,7 @@ func update(path string, data []byte) error {
 	return fsutil.WriteFile(path, data, 0o644)
 }
 
-// Read returns what the last sync of the project at root wrote. It does not ask who
+// Read returns what the last sync of the project at root wrote. It does not check who
 // wrote it; stamp's Genuine does.
 func Read(root string) (Spec, error) {
 	fail := func(format string, args ...any) (Spec, error) {
@@ -127,7 +128,7 @@ func Read(root string) (Spec, error) {
 }
 
 // CheckPath refuses a project's path that no environment can hold, and returns a
-// warning about one that packages may trip over.
+// warning about one that breaks some builds.
 func CheckPath(root string) (warning string, err error) {
 	if strings.Contains(root, ":") {
 		return "", fault.New(fault.Usage, "the project's path %q holds a colon\n  a colon separates the entries of PATH, so its programs could not be found", root).

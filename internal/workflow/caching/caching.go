@@ -23,16 +23,16 @@ type build struct {
 	prefix, contentID string
 }
 
-// toolbox returns the folder that holds the switches of a project's tools.
-func toolbox(root string) string { return filepath.Join(switchdir.Path(root), ".tools") }
+// toolsDir returns the folder that holds the switches of a project's tools.
+func toolsDir(root string) string { return filepath.Join(switchdir.Path(root), ".tools") }
 
 // installed returns the builds in a project's switch, then those in its tools' switches.
 func installed(root string) ([]build, error) {
 	dirs := []string{root}
-	tools, _ := os.ReadDir(toolbox(root))
+	tools, _ := os.ReadDir(toolsDir(root))
 	for _, tool := range tools {
 		if tool.IsDir() {
-			dirs = append(dirs, filepath.Join(toolbox(root), tool.Name()))
+			dirs = append(dirs, filepath.Join(toolsDir(root), tool.Name()))
 		}
 	}
 	var builds []build

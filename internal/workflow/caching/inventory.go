@@ -1,7 +1,6 @@
 package caching
 
 import (
-	"context"
 	"encoding/hex"
 	"errors"
 	"io/fs"
@@ -18,7 +17,7 @@ import (
 	"github.com/opamx/opamx/project"
 )
 
-// Names that the other users of the cache folder have chosen.
+// Names of files and folders that other packages keep in the cache.
 const (
 	partialDownloads = "partial"
 	toolProjects     = "tools"
@@ -28,13 +27,13 @@ const (
 type kind int
 
 const (
-	aBuild kind = iota
-	aDownload
-	anIndex
-	aTool
+	kindBuild kind = iota
+	kindDownload
+	kindIndex
+	kindTool
 )
 
-// item is something in the cache that stands alone.
+// item is something in the cache that can be removed by itself.
 type item struct {
 	kind kind
 	// id is a build's id, or else the item's path. pkg is a build's "name.version".
@@ -63,7 +62,7 @@ type Usage struct {
 }
 
 func (u *Usage) add(it item) {
-	amount := [...]*Amount{aBuild: &u.Builds, aDownload: &u.Downloads, anIndex: &u.Indexes, aTool: &u.Tools}[it.kind]
+	amount := [...]*Amount{kindBuild: &u.Builds, kindDownload: &u.Downloads, kindIndex: &u.Indexes, kindTool: &u.Tools}[it.kind]
 	amount.Count++
 	amount.Bytes += it.size
 	u.Bytes += it.size
@@ -112,16 +111,16 @@ func inventory(s *session.Session) ([]item, error) {
 	}
 	var items []item
 	for _, entry := range entries {
-		items = append(items, item{aBuild, entry.ID, entry.Package, Size(entry.Size), entry.Used, func() (bool, error) { return cache.Remove(entry) }})
+		items = append(items, item{kindBuild, entry.ID, entry.Package, Size(entry.Size), entry.Used, func() (bool, error) { return cache.Remove(entry) }})
 	}
 	for _, dir := range downloadFolders(cache.Dir) {
 		eachFile(dir, func(path string, file fs.FileInfo) {
-			items = append(items, item{aDownload, path, "", Size(file.Size()), file.ModTime(), func() (bool, error) { return removeFile(path) }})
+			items = append(items, item{kindDownload, path, "", Size(file.Size()), file.ModTime(), func() (bool, error) { return removeFile(path) }})
 		})
 	}
 	return slices.Concat(items,
-		folderItems(anIndex, repo.Dir(cache.Dir), lockName, removeIndex),
-		folderItems(aTool, filepath.Join(cache.Dir, toolProjects), project.FileName, removeTool)), nil
+		folderItems(kindIndex, repo.Dir(cache.Dir), lockName, removeIndex),
+		folderItems(kindTool, filepath.Join(cache.Dir, toolProjects), project.FileName, removeTool)), nil
 }
 
 // folderItems makes an item of each folder in parent that holds marker, and more than a lock.
@@ -135,7 +134,8 @@ func folderItems(k kind, parent, marker string, remove func(dir string) (bool, e
 		}
 		it := item{kind: k, id: dir, used: info.ModTime(), remove: func() (bool, error) { return remove(dir) }}
 		eachFile(dir, func(_ string, file fs.FileInfo) {
-			if it.size += Size(file.Size()); file.ModTime().After(it.used) && file.Size() > 0 {
+			it.size += Size(file.Size())
+			if file.ModTime().After(it.used) && file.Size() > 0 {
 				it.used = file.ModTime()
 			}
 		})
@@ -179,10 +179,8 @@ func removeFile(path string) (bool, error) {
 
 // unlessLocked calls remove while it holds the lock at path, unless another process does.
 func unlessLocked(path string, remove func() error) (bool, error) {
-	impatient, cancel := context.WithCancel(context.Background())
-	cancel()
-	unlock, err := fsutil.Lock(impatient, path, nil)
-	if errors.Is(err, context.Canceled) {
+	unlock, err := fsutil.TryLock(path)
+	if errors.Is(err, fsutil.ErrBusy) {
 		return false, nil
 	} else if err != nil {
 		return false, err
@@ -207,9 +205,12 @@ func removeIndex(dir string) (bool, error) {
 
 // removeTool moves a tool's project away first, so that no run finds half of it.
 func removeTool(dir string) (bool, error) {
-	return unlessLocked(filepath.Join(toolbox(dir), lockName), func() error {
-		trash := dir + "00" // still an item, should this be cut short
-		if err := errors.Join(fsutil.RemoveAll(trash), os.Rename(dir, trash)); err != nil {
+	return unlessLocked(filepath.Join(toolsDir(dir), lockName), func() error {
+		trash := dir + "00" // a hexadecimal name, so a later prune finds it if this one is killed
+		if err := fsutil.RemoveAll(trash); err != nil {
+			return err
+		}
+		if err := os.Rename(dir, trash); err != nil {
 			return err
 		}
 		return errors.Join(fsutil.RemoveAll(switchdir.Path(trash)), fsutil.RemoveAll(trash))

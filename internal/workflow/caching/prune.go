@@ -22,7 +22,7 @@ const (
 	defaultAge = 30 * 24 * time.Hour
 	// failedBuildAge is how long a prune by size leaves a failed build's folder and log.
 	failedBuildAge = 24 * time.Hour
-	// partialAge is how long a partial download may lie unchanged before it counts as abandoned.
+	// partialAge is how long a partial download may stay unchanged before it counts as abandoned.
 	partialAge = time.Hour
 )
 
@@ -33,7 +33,7 @@ type Rules struct {
 	OlderThan *time.Duration
 	// MaxSize removes the least recently used until the rest fits.
 	MaxSize *Size
-	// Project, if set, is the folder of the project whose lock has all that stays.
+	// Project, if set, is a project's folder. Only what its lock uses is kept.
 	Project string
 }
 
@@ -43,7 +43,7 @@ type Pruned struct {
 	Kept    Usage `json:"kept"`
 }
 
-// Prune removes things from the cache. It is safe beside syncs, and passes over what they are reading.
+// Prune removes things from the cache. It is safe beside syncs, and skips what they are reading.
 func Prune(ctx context.Context, s *session.Session, rules Rules) (*Pruned, error) {
 	items, err := inventory(s)
 	if err != nil {
@@ -105,15 +105,15 @@ func isPackage(id, wanted string) bool {
 	return id != "" && (wanted == id || wanted == name)
 }
 
-// remove deletes the doomed items. It asks about each once, in order.
-func remove(ctx context.Context, s *session.Session, items []item, doomed func(item) bool) (*Pruned, error) {
+// remove deletes the items for which shouldRemove holds. It calls that once for each, in order.
+func remove(ctx context.Context, s *session.Session, items []item, shouldRemove func(item) bool) (*Pruned, error) {
 	result := &Pruned{}
 	var failure error
 	for _, it := range items {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		removed := doomed(it)
+		removed := shouldRemove(it)
 		if removed && !s.DryRun {
 			var err error
 			if removed, err = it.remove(); err != nil && failure == nil {
@@ -153,7 +153,7 @@ func sweep(s *session.Session, result *Pruned, workAge time.Duration) error {
 
 // usedByLock returns the ids of the items, given newest first, that a project's lock uses:
 // its sources and the builds that are installed. For a package that is locked but not
-// installed, as in another group, the key is unknown and the newest build stands in.
+// installed, as in another group, the key is unknown and the newest build is kept.
 func usedByLock(ctx context.Context, s *session.Session, root string, items []item) (map[string]bool, error) {
 	l, err := ReadLock(root)
 	if err != nil {

@@ -5,13 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"sync"
 	"time"
 
 	"aead.dev/minisign"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/par"
 	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/cli/ui"
@@ -26,7 +25,7 @@ type Pushed struct {
 	Pushed []string `json:"pushed"`
 	// Present were in the team cache already.
 	Present []string `json:"present"`
-	// Uncached are installed, but have no sound build in this machine's cache.
+	// Uncached are installed, but have no intact build in this machine's cache.
 	Uncached []string `json:"uncached"`
 	Bytes    int64    `json:"bytes"`
 }
@@ -62,7 +61,7 @@ func newPusher(s *session.Session) (*pusher, error) {
 	return &pusher{session: s, remote: remote, key: key}, nil
 }
 
-// CheckPush tells at once if the settings do not allow a push.
+// CheckPush fails if the settings do not allow a push.
 func CheckPush(s *session.Session) error {
 	_, err := newPusher(s)
 	return err
@@ -88,7 +87,8 @@ func Push(ctx context.Context, s *session.Session, root string, force bool) (*Pu
 	if err != nil {
 		return nil, err
 	}
-	if p.force = force; root == "" {
+	p.force = force
+	if root == "" {
 		entries, err := local(s).List()
 		if err != nil {
 			return nil, err
@@ -110,7 +110,8 @@ func (p *pusher) pushBuilds(ctx context.Context, builds []build) (*Pushed, error
 		if entry, ok := local(p.session).Find(b.key, b.prefix); !ok {
 			uncached = append(uncached, b.key.Package)
 		} else if !seen[entry.ID] {
-			entries, seen[entry.ID] = append(entries, entry), true
+			entries = append(entries, entry)
+			seen[entry.ID] = true
 		}
 	}
 	return p.push(ctx, entries, uncached)
@@ -119,50 +120,52 @@ func (p *pusher) pushBuilds(ctx context.Context, builds []build) (*Pushed, error
 func (p *pusher) push(ctx context.Context, entries []buildcache.Stored, uncached []string) (*Pushed, error) {
 	start := time.Now()
 	result := &Pushed{Pushed: []string{}, Present: []string{}, Uncached: append([]string{}, uncached...)}
-	lists := make([]*[]string, len(entries))
-	var mu sync.Mutex
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(parallelPushes)
-	for i, entry := range entries {
-		group.Go(func() error {
-			if !p.force && p.remote.Has(ctx, entry.ID, p.key) {
-				lists[i] = &result.Present
-				return nil
-			}
-			size, sound, err := p.pushOne(ctx, entry)
-			if lists[i] = &result.Uncached; sound {
-				lists[i] = &result.Pushed
-			}
-			mu.Lock()
-			defer mu.Unlock()
-			result.Bytes += size
-			return err
-		})
+	type outcome struct {
+		present, pushed bool
+		bytes           int64
 	}
-	if err := group.Wait(); err != nil {
+	outcomes := make([]outcome, len(entries))
+	err := par.Each(ctx, parallelPushes, len(entries), func(ctx context.Context, i int) (err error) {
+		o := &outcomes[i]
+		o.present = !p.force && p.remote.Has(ctx, entries[i].ID, p.key)
+		if !o.present {
+			o.bytes, o.pushed, err = p.pushOne(ctx, entries[i])
+		}
+		return err
+	})
+	if err != nil {
 		return nil, err
 	}
-	for i, list := range lists {
-		*list = append(*list, entries[i].Package)
+	for i, o := range outcomes {
+		switch name := entries[i].Package; {
+		case o.present:
+			result.Present = append(result.Present, name)
+		case o.pushed:
+			result.Pushed = append(result.Pushed, name)
+		default:
+			result.Uncached = append(result.Uncached, name)
+		}
+		result.Bytes += o.bytes
 	}
 	p.summarise(result, time.Since(start))
 	return result, nil
 }
 
-// pushOne never signs a damaged entry.
-func (p *pusher) pushOne(ctx context.Context, entry buildcache.Stored) (size int64, sound bool, err error) {
+// pushOne sends an entry, unless it is damaged or has been removed meanwhile.
+func (p *pusher) pushOne(ctx context.Context, entry buildcache.Stored) (size int64, intact bool, err error) {
 	err = local(p.session).Read(ctx, entry, func(dir string) (err error) {
-		if sound = true; !p.session.DryRun {
+		intact = true
+		if !p.session.DryRun {
 			size, err = p.remote.Push(ctx, entry.ID, dir, p.key)
 		}
 		return err
 	})
 	if damage, ok := errors.AsType[buildcache.Damage](err); ok {
 		p.session.UI.Warnf("the cached build of %s is damaged and is not pushed: %v", entry.Package, damage)
-	} else if err != nil && (sound || !errors.Is(err, fs.ErrNotExist)) {
+	} else if err != nil && (intact || !errors.Is(err, fs.ErrNotExist)) {
 		return 0, false, fmt.Errorf("cannot push %s to %s\n  %w", entry.Package, p.remote, err)
 	}
-	return size, sound, nil
+	return size, intact, nil
 }
 
 func (p *pusher) summarise(result *Pushed, elapsed time.Duration) {

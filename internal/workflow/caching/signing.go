@@ -27,7 +27,8 @@ func signingKey(settings config.TeamCache) (key minisign.PrivateKey, err error) 
 		origin = settings.SigningKey
 		text, err = textfile.Read(origin, limits.DefinitionBytes)
 	} else if text, err = textfile.Read(value, limits.DefinitionBytes); err != nil {
-		text, inline, err = []byte(value), true, nil
+		text, err = []byte(value), nil
+		inline = true
 	}
 	if errors.Is(err, fs.ErrNotExist) {
 		return key, fault.New(fault.Usage, "there is no key to sign builds with").

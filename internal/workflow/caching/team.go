@@ -45,8 +45,8 @@ func openTeam(settings config.TeamCache) (*teamcache.Remote, error) {
 // Puller is a buildcache.Cache's Pull.
 type Puller = func(ctx context.Context, id, dir string) bool
 
-// Pull returns the Puller of the session's team cache, or nil if there is none within
-// reach. Whatever goes wrong later is one warning and a miss.
+// Pull returns the Puller of the session's team cache, or nil if there is none or
+// --offline forbids it. Later failures count as cache misses, with one warning.
 func Pull(s *session.Session) (Puller, error) {
 	remote, err := openTeam(s.Config.TeamCache)
 	if remote == nil || s.Offline && !remote.Local() {
@@ -56,17 +56,17 @@ func Pull(s *session.Session) (Puller, error) {
 }
 
 type puller struct {
-	remote          *teamcache.Remote
-	ui              *ui.Printer
-	warned, givenUp atomic.Bool
-	slowMisses      atomic.Int32
+	remote           *teamcache.Remote
+	ui               *ui.Printer
+	warned, disabled atomic.Bool
+	slowMisses       atomic.Int32
 }
 
 func (p *puller) pull(ctx context.Context, id, dir string) bool {
 	if len(p.remote.Trusted) == 0 {
-		p.giveUp("no key is trusted; see team-cache.trusted-keys or OPAMX_TRUSTED_KEYS")
+		p.disable("no key is trusted; see team-cache.trusted-keys or OPAMX_TRUSTED_KEYS")
 	}
-	if p.givenUp.Load() {
+	if p.disabled.Load() {
 		return false
 	}
 	start := time.Now()
@@ -77,20 +77,20 @@ func (p *puller) pull(ctx context.Context, id, dir string) bool {
 	case refused:
 		p.warn(fmt.Sprintf("a build in the team cache %s is refused, and is made here instead\n  entry %.12s: %s", p.remote, id, refusal))
 	case !errors.Is(err, fs.ErrNotExist):
-		p.giveUp(err.Error())
+		p.disable(err.Error())
 	case time.Since(start) > p.remote.Timeout/5 && p.slowMisses.Add(1) >= maxSlowMisses:
-		p.giveUp("it answers too slowly")
+		p.disable("it answers too slowly")
 	}
 	return err == nil
 }
 
-func (p *puller) giveUp(reason string) {
-	if !p.givenUp.Swap(true) {
+func (p *puller) disable(reason string) {
+	if !p.disabled.Swap(true) {
 		p.warn(fmt.Sprintf("going on without the team cache %s\n  %s", p.remote, reason))
 	}
 }
 
-// warn shows the first trouble; the rest is for --verbose.
+// warn shows the first problem, and later ones only under --verbose.
 func (p *puller) warn(message string) {
 	if p.warned.Swap(true) {
 		p.ui.Debugf("%s", message)

@@ -35,7 +35,8 @@ func Verify(ctx context.Context, s *session.Session) (*Verified, error) {
 		err := cache.Read(ctx, entry, nil)
 		if damage, ok := errors.AsType[buildcache.Damage](err); ok {
 			found := Damaged{Package: entry.Package, ID: entry.ID, Reason: damage.Error()}
-			if err = nil; !s.DryRun {
+			err = nil
+			if !s.DryRun {
 				found.Removed, err = cache.Remove(entry)
 			}
 			result.Damaged = append(result.Damaged, found)

@@ -1,5 +1,5 @@
-// Package trust records which projects the user lets into their shell. A record lies
-// outside the project, and holds for one path and one content of [env].
+// Package trust records which projects the user allows the shell hook to activate. A
+// record is kept outside the project, and holds for one path and one content of [env].
 package trust
 
 import (
@@ -34,7 +34,7 @@ func Allow(root string) error {
 
 // AllowEnv trusts the project at root with this [env].
 func AllowEnv(root string, env map[string]string) error {
-	rows := [][]string{{"root", physical(root)}, {"env", digest(env)}}
+	rows := [][]string{{"root", realPath(root)}, {"env", digest(env)}}
 	return fsutil.WriteFile(Path(root), format().Encode(rows), 0o600)
 }
 
@@ -49,7 +49,7 @@ func Lookup(root string) (*Grant, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	if len(rows) != 2 || !slices.Equal(rows[0], []string{"root", physical(root)}) || len(rows[1]) != 2 {
+	if len(rows) != 2 || !slices.Equal(rows[0], []string{"root", realPath(root)}) || len(rows[1]) != 2 {
 		return nil, fmt.Errorf("%s is damaged; run `opamx allow` again", Path(root))
 	}
 	return &Grant{envDigest: rows[1][1]}, nil
@@ -60,11 +60,11 @@ func (g *Grant) Covers(env map[string]string) bool { return g.envDigest == diges
 
 // Path returns the file that exists while the project at root is trusted.
 func Path(root string) string {
-	return filepath.Join(config.DataDir(), "trust", fmt.Sprintf("%x", sha256.Sum256([]byte(physical(root)))))
+	return filepath.Join(config.DataDir(), "trust", fmt.Sprintf("%x", sha256.Sum256([]byte(realPath(root)))))
 }
 
-// physical resolves links, so that trust does not follow one that is pointed elsewhere.
-func physical(root string) string {
+// realPath resolves links, so that changing a link cannot pass trust to another project.
+func realPath(root string) string {
 	if resolved, err := filepath.EvalSymlinks(root); err == nil {
 		return resolved
 	}

@@ -18,9 +18,9 @@ func (p *progress) Write(data []byte) (int, error) {
 	return len(data), nil
 }
 
-// watch runs a transfer and abandons it once it is too slow. It does not wait for the
-// transfer to notice, since a read from a dead network mount never would.
-func watch(ctx context.Context, timeout time.Duration, transfer func(context.Context, *progress) error) error {
+// withStallTimeout runs a transfer and abandons it once it is too slow. It does not wait
+// for the transfer to end, since a read from a dead network mount never returns.
+func withStallTimeout(ctx context.Context, timeout time.Duration, transfer func(context.Context, *progress) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var p progress

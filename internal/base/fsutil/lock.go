@@ -6,17 +6,64 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"syscall"
 	"time"
+
+	"github.com/gofrs/flock"
 )
 
 // ErrBusy means that another process holds a lock.
 var ErrBusy = errors.New("another process holds the lock")
 
+// Lock takes the exclusive lock at path, creating the file. If another process
+// holds it, Lock calls waiting (which may be nil) once and blocks until the lock is
+// free or ctx ends. The kernel releases a lock when its holder dies.
+func Lock(ctx context.Context, path string, waiting func()) (unlock func(), err error) {
+	for {
+		unlock, err := TryLock(path)
+		if !errors.Is(err, ErrBusy) {
+			return unlock, err
+		}
+		if waiting != nil {
+			waiting()
+			waiting = nil
+		}
+		if err := pauseBeforeRetry(ctx); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// TryLock is Lock, except that it fails with ErrBusy instead of waiting.
+func TryLock(path string) (unlock func(), err error) {
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return nil, err
+	}
+	lock := flock.New(path, flock.SetPermissions(0o644))
+	held, err := lock.TryLock()
+	if err != nil {
+		return nil, fmt.Errorf("cannot lock %s: %w", path, err)
+	}
+	if !held {
+		return nil, ErrBusy
+	}
+	return func() { _ = lock.Unlock() }, nil
+}
+
+func pauseBeforeRetry(ctx context.Context) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(20 * time.Millisecond):
+		return nil
+	}
+}
+
 // DirLock is an exclusive lock on a folder. It leaves no file behind, and its holder may
 // delete the folder.
 type DirLock struct {
-	// File carries the lock. If the holder dies, a child that inherited File holds it on.
+	// File carries the lock. If the holder dies, a child that inherited File still holds it.
 	File *os.File
 }
 
@@ -38,10 +85,8 @@ func LockDir(ctx context.Context, dir string, wait func() bool) (*DirLock, error
 		case !wait():
 			return nil, err
 		}
-		select {
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-time.After(20 * time.Millisecond):
+		if err := pauseBeforeRetry(ctx); err != nil {
+			return nil, err
 		}
 	}
 }
@@ -56,7 +101,7 @@ func tryLockDir(dir string) (*DirLock, error) {
 	}
 	lock := &DirLock{f}
 	err = syscall.Flock(int(f.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
-	if errors.Is(err, syscall.EWOULDBLOCK) || errors.Is(err, syscall.EINTR) || err == nil && !lock.covers(dir) {
+	if errors.Is(err, syscall.EWOULDBLOCK) || errors.Is(err, syscall.EINTR) || err == nil && !lock.isAt(dir) {
 		err = ErrBusy
 	}
 	if err != nil {
@@ -71,8 +116,8 @@ func isDir(path string) bool {
 	return err == nil && info.IsDir()
 }
 
-// covers reports whether the locked folder is still the one at dir.
-func (l *DirLock) covers(dir string) bool {
+// isAt reports whether the locked folder is still the one at dir.
+func (l *DirLock) isAt(dir string) bool {
 	held, err := l.File.Stat()
 	now, nowErr := os.Stat(dir)
 	return err == nil && nowErr == nil && os.SameFile(held, now)

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/opamx/opamx/envshell"
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/base/textfile"
@@ -23,16 +24,16 @@ import (
 
 const notePrefix = "opamx: "
 
-// admit decides whether the project around the working folder may enter a shell
-// unasked. It returns its environment, or nil, and what the decision rests on. It
-// neither solves nor builds, and opens no file of a project that is not allowed.
-func admit(ctx context.Context) (*Spec, envshell.Watch) {
+// autoActivate decides whether the hook may activate the project around the working
+// folder. It returns its environment, or nil, and the files that the decision depends on.
+// It neither solves nor builds, and opens no file of a project that is not allowed.
+func autoActivate(ctx context.Context) (*Spec, envshell.Watch) {
 	root, err := project.Find(".")
 	if err != nil {
 		return nil, envshell.Watch{}
 	}
 	w := envshell.Watch{Root: root, Read: []string{trust.Path(root)}, Stamp: filepath.Join(root, stamp.File)}
-	spec, err := examine(ctx, &w)
+	spec, err := checkProject(ctx, &w)
 	if err != nil {
 		line, _, _ := strings.Cut(ui.Plain(err.Error()), "\n")
 		w.Note = notePrefix + line
@@ -40,9 +41,9 @@ func admit(ctx context.Context) (*Spec, envshell.Watch) {
 	return spec, w
 }
 
-// examine adds to w each file that it comes to. The error is what to tell the user; it
-// may come with a Spec.
-func examine(ctx context.Context, w *envshell.Watch) (*Spec, error) {
+// checkProject makes autoActivate's checks, and adds to w each file that they read. The
+// error is a note for the user, and may come with a Spec.
+func checkProject(ctx context.Context, w *envshell.Watch) (*Spec, error) {
 	root := w.Root
 	if _, err := CheckPath(root); err != nil {
 		return nil, err
@@ -55,7 +56,7 @@ func examine(ctx context.Context, w *envshell.Watch) (*Spec, error) {
 	}
 
 	w.Read = append(w.Read, filepath.Join(root, project.FileName), w.Stamp)
-	w.Dated = []string{filepath.Join(root, lock.FileName), filepath.Join(root, "_opam", "bin")}
+	w.Dated = []string{filepath.Join(root, lock.FileName), filepath.Join(root, dirname.Switch, "bin")}
 	last, err := stamp.Read(root)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, errors.New("this project has not been synced; run `opamx sync`")
@@ -66,7 +67,7 @@ func examine(ctx context.Context, w *envshell.Watch) (*Spec, error) {
 		return nil, errors.New("git tracks files in _opam, so it is not activated; delete them")
 	}
 	spec, err := Read(root)
-	if err != nil || !last.Genuine() { // asked after the reading, so that it covers what was read
+	if err != nil || !last.Genuine() { // checked after Read, so that it covers the file that was read
 		return nil, errors.New("_opam was not made by a sync in this folder; run `opamx sync`")
 	}
 	if spec.ToolsBin != "" {
@@ -104,13 +105,13 @@ func readManifest(root string) (*project.Manifest, error) {
 }
 
 // trackedByGit reports whether a clone or a pull has put files into _opam, which git
-// does without a word even if the folder is ignored.
+// does silently even if the folder is ignored.
 func trackedByGit(ctx context.Context, root string) bool {
 	for dir := root; !fsutil.Exists(filepath.Join(dir, ".git")); dir = filepath.Dir(dir) {
 		if dir == filepath.Dir(dir) {
 			return false
 		}
 	}
-	out, _ := exec.CommandContext(ctx, "git", "-C", root, "-c", "core.fsmonitor=false", "ls-files", "--", ":(icase)_opam").Output()
+	out, _ := exec.CommandContext(ctx, "git", "-C", root, "-c", "core.fsmonitor=false", "ls-files", "--", ":(icase)"+dirname.Switch).Output()
 	return len(out) > 0
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/solve/choose"
 	"github.com/opamx/opamx/internal/solve/explain"
+	"github.com/opamx/opamx/opam"
 )
 
 // Conflict is the error for a request that has no solution.
@@ -17,6 +18,9 @@ type Conflict struct {
 	// Reasons cannot all be met, though any fewer could. Each chain starts from
 	// something that the user wrote.
 	Reasons []Reason
+	// Unmatched are the atoms in the Reasons that no known version meets, with only
+	// version bounds left.
+	Unmatched []*opam.Formula
 
 	hint string
 }
@@ -30,6 +34,8 @@ type Reason struct {
 	Origin string
 	// Depth is how many steps it is from the start of its chain.
 	Depth int
+	// Group is that of the Requirement, if any.
+	Group string
 }
 
 // Error returns the summary and the reasons.
@@ -52,7 +58,7 @@ func explainConflict(ctx context.Context, impossible *choose.Impossible, several
 	if err != nil {
 		return err
 	}
-	c := &Conflict{Platform: impossible.Universe.Platform, Summary: e.Summary, hint: e.Hint(ctx)}
+	c := &Conflict{Platform: impossible.Universe.Platform, Summary: e.Summary, Unmatched: e.Unmatched(), hint: e.Hint(ctx)}
 	for _, r := range e.Reasons {
 		c.Reasons = append(c.Reasons, Reason(r))
 	}

@@ -3,8 +3,8 @@
 //
 // Among the solutions that have a build order it minimises, in turn: changes to the
 // previous versions; names whose version differs between platforms; avoided versions;
-// the version lag of the direct dependencies; the version lag of all; and the number of
-// packages. Names break the remaining ties, so equal inputs give equal answers.
+// the version lag of the direct dependencies; that of the compiler; that of all; and the
+// number of packages. Names break the remaining ties, so equal inputs give equal answers.
 //
 // # Algorithm
 //
@@ -70,6 +70,11 @@ type Requirement struct {
 	Compiler bool
 	// Indirect keeps its names from counting as direct dependencies.
 	Indirect bool
+	// Group is the group that asks for it, if only a group does. It is used in conflicts.
+	Group string
+	// Member is the project's own package whose file it comes from, if any. A member must
+	// also be among the request's Pins, and have a requirement on its own name.
+	Member string
 }
 
 // Request is what to solve.
@@ -90,6 +95,9 @@ type Request struct {
 	Upgrade []string
 	// Lowest prefers the oldest versions of the direct dependencies.
 	Lowest bool
+	// Compiler, if set, names the package that stands for the compiler. It gets the newest
+	// version that the direct dependencies allow, even if other packages must be older for it.
+	Compiler string
 }
 
 // Solution is the answer to a Request.
@@ -118,7 +126,10 @@ func Resolve(ctx context.Context, index Index, request Request) (*Solution, erro
 		universes[i] = universe.New(catalog, p.Name, p.Variables, request.Requirements, request.Constraints, request.Overrides)
 		platforms[i] = &choose.Platform{Universe: universes[i]}
 	}
-	goal := choose.Goal{Direct: universe.Direct(universes...), Lowest: request.Lowest, Previous: request.Previous, Upgrade: request.Upgrade}
+	goal := choose.Goal{
+		Direct: universe.Direct(universes...), Lowest: request.Lowest, Compiler: request.Compiler,
+		Previous: request.Previous, Upgrade: request.Upgrade,
+	}
 	alone, err := solveSeparately(ctx, goal, platforms)
 	if impossible, ok := errors.AsType[*choose.Impossible](err); ok {
 		return nil, explainConflict(ctx, impossible, len(platforms) > 1)

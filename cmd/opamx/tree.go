@@ -8,7 +8,7 @@ import (
 
 func treeCommand(a *app) *cobra.Command {
 	var query depgraph.Query
-	var invert bool
+	var invert, all bool
 	var depth int
 	cmd := &cobra.Command{
 		Use:               "tree [PKG...]",
@@ -24,10 +24,20 @@ func treeCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.report(trees, func() { a.ui.Printf("%s", depgraph.Draw(trees, a.ui.OutStyle)) })
+			return a.report(trees, func() {
+				var note string
+				if !all && depth < 0 {
+					trees, note = graph.Overview(trees, invert)
+				}
+				a.ui.Printf("%s", depgraph.Draw(trees, a.ui.OutStyle))
+				if note != "" {
+					a.ui.Statusf("%s", note)
+				}
+			})
 		},
 	}
 	cmd.Flags().BoolVar(&invert, "invert", false, "show what needs each package instead")
+	cmd.Flags().BoolVar(&all, "all", false, "show every dependency, however long the tree gets")
 	cmd.Flags().IntVar(&depth, "depth", -1, "show at most `N` levels below the top")
 	cmd.Flags().Lookup("depth").DefValue = "0" // hides the -1 that stands for no limit
 	lockViewFlags(cmd, &query)

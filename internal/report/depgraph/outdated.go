@@ -138,13 +138,11 @@ func (g *Graph) obstacles(latest *opam.Package) (reasons []string) {
 		}
 		return g.version(name)
 	}
-	// An atom is an obstacle if its package is there at a version that it excludes.
+	// A dependency is an obstacle if it fails although one of its packages is there.
 	unmet := func(subject string, f *opam.Formula) {
 		for _, need := range f.Conjuncts() {
-			for atom := range need.Atoms() {
-				if _, present := with(atom.Name); present && !need.Satisfied(with) {
-					reasons = append(reasons, subject+" requires "+atomText(atom))
-				}
+			if !need.Satisfied(with) && namesAny(need, with) {
+				reasons = append(reasons, subject+" requires "+formulaText(need))
 			}
 		}
 	}
@@ -154,7 +152,7 @@ func (g *Graph) obstacles(latest *opam.Package) (reasons []string) {
 		unmet(subject, p.Requires(env))
 		for atom := range p.Conflicts.Reduce(p.Scope(env)).Atoms() {
 			if atom.Name != p.Name && atom.Satisfied(with) {
-				reasons = append(reasons, subject+" conflicts with "+atomText(atom))
+				reasons = append(reasons, subject+" conflicts with "+formulaText(atom))
 			}
 		}
 	}
@@ -176,6 +174,30 @@ func (g *Graph) obstacles(latest *opam.Package) (reasons []string) {
 	return reasons
 }
 
-func atomText(atom *opam.Formula) string {
-	return strings.TrimSpace(atom.Name + " " + bounds.Text(atom.Constraint))
+// namesAny reports whether f names a package that is installed, at whatever version.
+func namesAny(f *opam.Formula, installed func(name string) (opam.Version, bool)) bool {
+	for atom := range f.Atoms() {
+		if _, present := installed(atom.Name); present {
+			return true
+		}
+	}
+	return false
+}
+
+// formulaText words a reduced formula whole, since one side of an alternative is not a requirement.
+func formulaText(f *opam.Formula) string {
+	if f.Op == opam.FormulaAtom {
+		return strings.TrimSpace(f.Name + " " + bounds.Text(f.Constraint))
+	}
+	parts := make([]string, len(f.Args))
+	for i, arg := range f.Args {
+		parts[i] = formulaText(arg)
+		if arg.Op != opam.FormulaAtom {
+			parts[i] = "(" + parts[i] + ")"
+		}
+	}
+	if f.Op == opam.FormulaAnd {
+		return strings.Join(parts, " and ")
+	}
+	return strings.Join(parts, " or ")
 }

@@ -48,10 +48,7 @@ func (g *Graph) Trees(names []string, inverted bool, depth int) ([]*Tree, error)
 		}
 		shown[t.Name] = levels
 		for _, e := range edges[t.Name] {
-			child := &Tree{Name: e.To, Group: e.Group, Optional: e.Optional}
-			if inverted {
-				child.Name = e.From
-			}
+			child := g.child(e, inverted)
 			t.Children = append(t.Children, child)
 			grow(child, levels-1)
 		}
@@ -60,6 +57,15 @@ func (g *Graph) Trees(names []string, inverted bool, depth int) ([]*Tree, error)
 		grow(t, depth)
 	}
 	return trees, nil
+}
+
+// child returns the node that an edge leads to, without children.
+func (g *Graph) child(e Edge, inverted bool) *Tree {
+	name := e.To
+	if inverted {
+		name = e.From
+	}
+	return &Tree{Name: name, Version: g.packages[name].Version, Group: e.Group, Optional: e.Optional}
 }
 
 func (g *Graph) defaultRoots(inverted bool) (defaultRoots []*Tree) {

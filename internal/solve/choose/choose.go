@@ -15,6 +15,8 @@ type Goal struct {
 	// Direct are the direct dependencies; with Lowest, their oldest versions are best.
 	Direct map[string]bool
 	Lowest bool
+	// Compiler is a name whose lag counts right after that of the direct dependencies.
+	Compiler string
 	// Previous are the versions to keep, and Upgrade the names to raise.
 	Previous map[string][]opam.Version
 	Upgrade  []string

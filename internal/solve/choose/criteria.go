@@ -23,7 +23,8 @@ const (
 	splits
 	avoided
 	directLag
-	indirectLag // the lag of all, once that of the direct dependencies is fixed
+	compilerLag
+	indirectLag // the lag of all, once the two before it are fixed
 	packages
 	criteria
 )
@@ -69,9 +70,12 @@ func (p *problem) addNodeCosts(n *node) {
 		p.addCost(upgradesDropped, n, n.present().Not())
 		p.addCost(upgradeLag, n, lag...)
 	}
-	if p.goal.Direct[name] {
+	switch {
+	case p.goal.Direct[name]:
 		p.addCost(directLag, n, lag...)
-	} else {
+	case name == p.goal.Compiler:
+		p.addCost(compilerLag, n, lag...)
+	default:
 		p.addCost(indirectLag, n, lag...)
 	}
 	p.addCost(packages, n, n.present())
@@ -141,6 +145,8 @@ func (p *problem) applies(c criterion) bool {
 		return len(p.goal.Upgrade) > 0
 	case c == changes:
 		return len(p.goal.Previous) > 0
+	case c == compilerLag:
+		return p.goal.Compiler != "" && !p.goal.Direct[p.goal.Compiler]
 	}
 	return c != splits || len(p.subproblems) > 1
 }

@@ -20,12 +20,12 @@ import (
 )
 
 const preamble = `preamble: 
-property: opam-name: string = [""], opam-version: string = [""], moved: nat = [0], split: nat = [0], avoid-version: nat = [0], direct-lag: nat = [0], version-lag: nat = [0]
+property: opam-name: string = [""], opam-version: string = [""], moved: nat = [0], split: nat = [0], avoid-version: nat = [0], direct-lag: nat = [0], compiler-lag: nat = [0], version-lag: nat = [0]
 `
 
 // DefaultCriteria is the resolver's own order, as aspcud reads it.
 const DefaultCriteria = "-sum(solution,moved),-sum(solution,split),-sum(solution,avoid-version)," +
-	"-sum(solution,direct-lag),-sum(solution,version-lag),-count(solution)"
+	"-sum(solution,direct-lag),-sum(solution,compiler-lag),-sum(solution,version-lag),-count(solution)"
 
 // Write writes the request and every package that it can reach.
 func Write(w io.Writer, index resolver.Index, request resolver.Request) error {
@@ -217,6 +217,8 @@ func (d *document) writeName(at place) {
 		}
 		if d.direct[n.Name] {
 			d.field("direct-lag", fmt.Sprint(lag))
+		} else if n.Name == d.request.Compiler {
+			d.field("compiler-lag", fmt.Sprint(lag))
 		}
 		d.field("version-lag", fmt.Sprint(lag))
 	}

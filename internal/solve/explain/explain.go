@@ -11,6 +11,7 @@ import (
 
 	"github.com/opamx/opamx/internal/solve/choose"
 	"github.com/opamx/opamx/internal/solve/universe"
+	"github.com/opamx/opamx/opam"
 )
 
 // Explanation is a conflict in words.
@@ -27,6 +28,22 @@ type Reason struct {
 	Package string
 	Origin  string
 	Depth   int
+	Group   string
+}
+
+// Unmatched returns the atoms of the explanation that no version meets.
+func (e *Explanation) Unmatched() (atoms []*opam.Formula) {
+	for _, f := range e.facts {
+		if f.kind != required && f.kind != depends && f.kind != limited {
+			continue
+		}
+		for atom := range f.formula.Atoms() {
+			if e.u.Name(atom.Name).Matching(atom.Constraint).Len() == 0 {
+				atoms = append(atoms, atom)
+			}
+		}
+	}
+	return atoms
 }
 
 // Explain finds the reasons. severalPlatforms tells whether the request had other platforms too.

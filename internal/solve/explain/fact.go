@@ -39,6 +39,11 @@ type fact struct {
 
 func (f fact) byUser() bool { return f.kind <= limited }
 
+// isCompilerChoice reports whether f states the compiler that the user chose.
+func (f fact) isCompilerChoice() bool {
+	return f.kind == compilerIs || f.byUser() && f.demands[0].Compiler
+}
+
 // link is the facts of one kind that tie a name to the same other names, whatever the
 // versions. A short explanation is one with few links.
 type link struct {

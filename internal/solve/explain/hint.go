@@ -15,26 +15,35 @@ import (
 
 // Hint says what to try. A version that it names has been found to resolve the conflict.
 func (e *Explanation) Hint(ctx context.Context) string {
-	if atom := e.unmatched(); atom != nil {
+	if atom := e.onlyUnmatched(); atom != nil {
 		return e.unmatchedHint(atom)
 	}
-	// A bound is easier to change than the compiler, and so is tried first.
-	for _, compiler := range []bool{false, true} {
-		for i, f := range e.facts {
-			if f.byUser() && (f.kind == compilerIs || f.demands[0].Compiler) == compiler {
-				if hint := e.relaxedBoundHint(ctx, i); hint != "" {
-					return hint
-				}
-			}
+	compiler := e.compilerHint(ctx)
+	for i, f := range e.facts {
+		if !f.byUser() || f.isCompilerChoice() {
+			continue
+		}
+		// A member's bounds say what its code needs, and so does any bound on ocaml.
+		if compiler != "" && (f.demands[0].Member != "" || f.formula.Name == ocaml) {
+			continue
+		}
+		bound := e.relaxedBoundHint(ctx, i)
+		if bound != "" && compiler != "" {
+			return bound + "; or " + compiler
+		}
+		if bound != "" {
+			return bound
 		}
 	}
-	return e.generalHint()
+	return cmp.Or(compiler, e.generalHint())
 }
 
 // unmatchedHint helps with a name or a version that does not exist.
 func (e *Explanation) unmatchedHint(atom *opam.Formula) string {
 	n := e.u.Name(atom.Name)
 	switch {
+	case e.u.Members[n.Name] != "":
+		return fmt.Sprintf("change the bound, or the version of `%s` in %s", n.Name, e.u.Members[n.Name])
 	case n.Pinned:
 		return "change the bound, or the version in the pinned package's opam file"
 	case len(n.Versions) == 0 && len(e.u.Name("base-"+n.Name).Versions) > 0:
@@ -95,52 +104,111 @@ func spelledAlike(n *universe.Name, set universe.Set, version string) bool {
 	return strings.HasPrefix(string(n.Versions[all[len(all)-1].Last].Version), "v") == strings.HasPrefix(version, "v")
 }
 
-// relaxedBoundHint solves the user's lines of the conflict with the bound of fact i lifted, and
-// names the version that then does.
-func (e *Explanation) relaxedBoundHint(ctx context.Context, i int) string {
-	f := e.facts[i]
-	loose := f.demands[0]
-	name := loose.Formula.Name
-	if name == "ocaml-system" && f.kind == compilerIs {
-		name = "ocaml-base-compiler"
-	} else if loose.Formula.Constraint == nil {
+// compilerHint names a compiler that resolves the conflict, if the user's is part of it.
+func (e *Explanation) compilerHint(ctx context.Context) string {
+	at := slices.IndexFunc(e.facts, fact.isCompilerChoice)
+	if at < 0 {
 		return ""
 	}
-	loose.Formula = opam.Atom(name, nil)
-	var requirements, limits []universe.Demand
-	if f.kind != limited {
-		requirements = append([]universe.Demand{loose}, f.demands[1:]...)
+	first := e.facts[at].demands[0]
+	if first.Formula.Name == "" || first.Formula.Constraint == nil && first.Formula.Name != "ocaml-system" {
+		return ""
 	}
-	for j, other := range e.facts {
-		if j != i && other.kind == limited {
-			limits = append(limits, other.demands...)
-		} else if j != i {
-			requirements = append(requirements, other.demands...)
+	anyVersion := func(d universe.Demand) universe.Demand {
+		if d.Formula.Name == "ocaml-system" {
+			d.Formula = opam.Atom("ocaml-base-compiler", nil)
+		} else if d.Formula.Op == opam.FormulaAtom {
+			d.Formula = opam.Atom(d.Formula.Name, nil)
+		}
+		return d
+	}
+	var loose []universe.Demand
+	for _, d := range e.facts[at].demands {
+		loose = append(loose, anyVersion(d))
+	}
+	// A compiler that suits the whole request is better than one that ends only this conflict.
+	everything := slices.DeleteFunc(slices.Clone(e.u.Requirements), func(d universe.Demand) bool {
+		return slices.Contains(e.facts[at].demands, d)
+	})
+	name := loose[0].Formula.Name
+	version := e.bestVersion(ctx, name, slices.Concat(loose, everything), e.u.Limits)
+	if version == "" {
+		requirements, limits := e.demandsExcept(at)
+		version = e.bestVersion(ctx, name, slices.Concat(loose, requirements), limits)
+	}
+	switch {
+	case version == "":
+		return ""
+	case first.Compiler:
+		return fmt.Sprintf("change the compiler%s; %s would do", atOrigin(first), version)
+	}
+	return fmt.Sprintf("relax the bound on `%s`%s; %s would do", name, atOrigin(first), version)
+}
+
+// relaxedBoundHint solves the user's lines of the conflict without the bound of fact i, and
+// names the version that is then chosen.
+func (e *Explanation) relaxedBoundHint(ctx context.Context, i int) string {
+	loose := e.facts[i].demands[0]
+	if loose.Formula.Constraint == nil {
+		return ""
+	}
+	name := loose.Formula.Name
+	requirements, limits := e.demandsExcept(i)
+	if e.facts[i].kind != limited {
+		loose.Formula = opam.Atom(name, nil)
+		requirements = slices.Insert(requirements, 0, loose)
+	}
+	version := e.bestVersion(ctx, name, requirements, limits)
+	if version == "" {
+		return ""
+	}
+	return fmt.Sprintf("relax the bound on `%s`%s; %s would do", name, atOrigin(loose), version)
+}
+
+// demandsExcept returns the user's lines in the conflict, but for those of fact i.
+func (e *Explanation) demandsExcept(i int) (requirements, limits []universe.Demand) {
+	for j, f := range e.facts {
+		switch {
+		case j == i:
+		case f.kind == limited:
+			limits = append(limits, f.demands...)
+		default:
+			requirements = append(requirements, f.demands...)
 		}
 	}
+	return requirements, limits
+}
+
+// bestVersion returns the version of name in the best solution to some demands, or "".
+func (e *Explanation) bestVersion(ctx context.Context, name string, requirements, limits []universe.Demand) opam.Version {
 	u := e.u.WithDemands(requirements, limits)
 	chosen, err := choose.Best(ctx, choose.Goal{Direct: universe.Direct(u)}, &choose.Platform{Universe: u})
 	if err != nil {
 		return ""
 	}
-	version, found := chosen[0][name]
+	index, found := chosen[0][name]
 	if !found {
 		return ""
 	}
-	where, works := "", u.Name(name).Versions[version].Version
-	if loose.Origin != "" {
-		where = " at " + loose.Origin
+	return u.Name(name).Versions[index].Version
+}
+
+func atOrigin(d universe.Demand) string {
+	if d.Origin == "" {
+		return ""
 	}
-	if loose.Compiler {
-		return fmt.Sprintf("change the compiler%s; %s would do", where, works)
-	}
-	return fmt.Sprintf("relax the bound on `%s`%s; %s would do", name, where, works)
+	return " at " + d.Origin
 }
 
 // generalHint is the hint when no single bound of the user's is to blame.
 func (e *Explanation) generalHint() string {
 	has := func(test func(f fact) bool) bool { return slices.ContainsFunc(e.facts, test) }
+	unmatched := e.Unmatched()
+	member := slices.IndexFunc(unmatched, func(atom *opam.Formula) bool { return e.u.Members[atom.Name] != "" })
 	switch {
+	case member >= 0:
+		name := unmatched[member].Name
+		return fmt.Sprintf("change the version of `%s` in %s, or lift the bound on it under [overrides]", name, e.u.Members[name])
 	case has(func(f fact) bool {
 		return f.kind == required && !f.demands[0].Compiler && strings.HasPrefix(f.formula.Name, "ocaml-option-")
 	}):
@@ -155,11 +223,9 @@ func (e *Explanation) generalHint() string {
 		})
 	}):
 		return "give the dependency a `when`, or take " + e.u.Platform + " out of `platforms`"
-	case has(func(f fact) bool {
-		return f.kind == depends && strings.Contains(e.missingVersions(f.formula), " is pinned at ")
-	}):
+	case slices.ContainsFunc(unmatched, func(atom *opam.Formula) bool { return e.u.Name(atom.Name).Pinned }):
 		return "change the pin, or lift the bound on it under [overrides];\n      a pin whose opam file has no version takes the `version` that you give it"
-	case has(func(f fact) bool { return f.kind == depends && e.missingVersions(f.formula) != "" }):
+	case len(unmatched) > 0:
 		return "add a repository that has what is missing, or pin it"
 	case has(func(f fact) bool { return f.kind == depends && f.formula.Constraint != nil || f.kind == conflicts }):
 		return "drop a dependency, or lift a bound that is too strict under [overrides]"

@@ -27,7 +27,7 @@ func (e *Explanation) summary(severalPlatforms bool) string {
 			where = " on " + e.u.Platform
 		}
 	}
-	if atom := e.unmatched(); atom != nil && len(e.u.Name(atom.Name).Versions) == 0 {
+	if atom := e.onlyUnmatched(); atom != nil && len(e.u.Name(atom.Name).Versions) == 0 {
 		return "no package is named `" + atom.Name + "`"
 	} else if atom != nil {
 		return "no version of `" + atom.Name + "` is " + bounds(atom.Constraint)
@@ -38,8 +38,8 @@ func (e *Explanation) summary(severalPlatforms bool) string {
 	return list(wanted, "and") + " cannot be installed" + with + where
 }
 
-// unmatched returns the user's atom if the whole conflict is that no version meets it.
-func (e *Explanation) unmatched() *opam.Formula {
+// onlyUnmatched returns the user's atom if the whole conflict is that no version meets it.
+func (e *Explanation) onlyUnmatched() *opam.Formula {
 	if f := e.facts[0].formula; len(e.facts) == 1 && f.Op == opam.FormulaAtom {
 		return f
 	}
@@ -56,7 +56,7 @@ func (e *Explanation) chains() []Reason {
 		listed[i] = true
 		reason := Reason{Text: e.sentence(f, via), Depth: depth}
 		if f.byUser() {
-			reason.Origin = f.demands[0].Origin
+			reason.Origin, reason.Group = f.demands[0].Origin, f.demands[0].Group
 		}
 		reason.Package = cmp.Or(f.formula, &opam.Formula{}).Name
 		if f.subject != nil {
@@ -86,15 +86,14 @@ func (e *Explanation) chains() []Reason {
 // sentence words a fact; via is the atom that led to it, if any.
 func (e *Explanation) sentence(f fact, via *opam.Formula) string {
 	if f.byUser() {
-		var origin string
-		if f.demands[0].Origin != "" {
-			origin = " (" + f.demands[0].Origin + ")"
-		}
-		switch f.kind {
-		case compilerIs:
+		origin := originNote(f.demands[0])
+		switch {
+		case f.kind == compilerIs:
 			return "your compiler is " + versions(f.subject, f.set) + origin
-		case limited:
+		case f.kind == limited:
 			return "your project allows only " + formula(f.formula) + origin
+		case f.demands[0].Member != "" && f.demands[0].Member == f.formula.Name:
+			return "your project defines " + versions(e.u.Name(f.formula.Name), e.u.Name(f.formula.Name).All) + origin
 		default:
 			return "your project requires " + formula(f.formula) + origin + e.missingVersions(f.formula)
 		}
@@ -123,6 +122,21 @@ func (e *Explanation) sentence(f fact, via *opam.Formula) string {
 	}
 }
 
+// originNote says where the user wrote a demand and for which group, as the end of a sentence.
+func originNote(d universe.Demand) string {
+	var parts []string
+	if d.Origin != "" {
+		parts = append(parts, d.Origin)
+	}
+	if d.Group != "" {
+		parts = append(parts, "group "+d.Group)
+	}
+	if len(parts) == 0 {
+		return ""
+	}
+	return " (" + strings.Join(parts, ", ") + ")"
+}
+
 func cycle(members []string, unless *opam.Formula) string {
 	text := list(members, "and") + " form a dependency cycle, so none can be built first"
 	if len(members) == 1 {
@@ -141,6 +155,8 @@ func (e *Explanation) missingVersions(f *opam.Formula) string {
 		n, alone := e.u.Name(atom.Name), atom == f
 		switch {
 		case n.Matching(atom.Constraint).Len() > 0:
+		case e.u.Members[n.Name] != "":
+			notes = append(notes, fmt.Sprintf("the project's own %s has version %s (%s)", n.Name, n.Versions[0].Version, e.u.Members[n.Name]))
 		case n.Pinned:
 			notes = append(notes, fmt.Sprintf("%s is pinned at %s", n.Name, n.Versions[0].Version))
 		case alone && len(e.facts) == 1:

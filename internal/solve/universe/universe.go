@@ -16,6 +16,8 @@ type Line = struct {
 	Origin    string
 	Compiler  bool
 	Indirect  bool
+	Group     string
+	Member    string
 }
 
 // Demand is one conjunct of a Line, with its filters evaluated for the platform.
@@ -23,6 +25,7 @@ type Demand struct {
 	Formula            *opam.Formula
 	Origin             string
 	Compiler, Indirect bool
+	Group, Member      string
 }
 
 // Universe is one platform's view. It is not safe for concurrent use.
@@ -33,6 +36,8 @@ type Universe struct {
 	Requirements []Demand
 	// Limits are atoms that bound a name if it is chosen: the constraints and overrides.
 	Limits []Demand
+	// Members holds, by name, the file that defines each of the project's own packages.
+	Members map[string]string
 
 	env        opam.Env
 	overridden map[string]bool
@@ -43,6 +48,7 @@ type Universe struct {
 // New returns the view of a platform that has the given variables.
 func New[L ~Line](catalog *Catalog, platform string, variables opam.Variables, requirements, constraints, overrides []L) *Universe {
 	u := &Universe{Platform: platform, Catalog: catalog, env: variables.Env(), overridden: map[string]bool{}, names: map[string]*Name{}, err: new(error)}
+	u.Members = members(requirements)
 	u.Limits = demands(u.env, overrides)
 	for _, d := range u.Limits {
 		u.overridden[d.Formula.Name] = true
@@ -61,12 +67,24 @@ func New[L ~Line](catalog *Catalog, platform string, variables opam.Variables, r
 	return u
 }
 
+// members finds the requirements that the project's packages have on their own names.
+func members[L ~Line](lines []L) map[string]string {
+	files := map[string]string{}
+	for _, l := range lines {
+		line := Line(l)
+		if line.Member != "" && line.Formula != nil && line.Formula.Name == line.Member {
+			files[line.Member] = line.Origin
+		}
+	}
+	return files
+}
+
 func demands[L ~Line](env opam.Env, lines []L) []Demand {
 	var all []Demand
 	for _, l := range lines {
 		line := Line(l)
 		for _, f := range line.Formula.Reduce(env.With(line.Variables)).Conjuncts() {
-			all = append(all, Demand{f, line.Origin, line.Compiler, line.Indirect})
+			all = append(all, Demand{f, line.Origin, line.Compiler, line.Indirect, line.Group, line.Member})
 		}
 	}
 	return all

@@ -13,7 +13,7 @@ import (
 func (pr *problem) assignGroups(chosen []lock.Package) []lock.Package {
 	groupSet := map[string]bool{}
 	for _, g := range pr.goals {
-		groupSet[g.group] = true
+		groupSet[g.Group] = true
 	}
 	delete(groupSet, "")
 	// uses holds the groups by package and platform; an empty list means always.
@@ -88,7 +88,7 @@ func newWalk(packages []lock.Package, env opam.Env, direct map[string]bool) *wal
 func (w *walk) reach(goals []goal, group string, have versions) versions {
 	var certain, choices []need
 	for i, g := range goals {
-		if g.group == group {
+		if g.Group == group {
 			certain = append(certain, need{formula: g.on(w.env), goal: &goals[i]})
 		}
 	}
@@ -147,7 +147,7 @@ func (w *walk) leadsTo(name string, f *opam.Formula, seen versions) bool {
 // take adds the package that an atom names, and returns what that needs in turn.
 func (w *walk) take(n need, have versions) need {
 	p, chosen := w.packages[n.formula.Name]
-	if !chosen || p.Member && n.goal != nil && n.goal.member != "" {
+	if !chosen || p.Member && n.goal != nil && n.goal.Member != "" {
 		return need{}
 	}
 	if n.goal != nil {

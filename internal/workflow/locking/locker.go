@@ -29,6 +29,12 @@ type locker struct {
 	request   lock.Request
 	client    *fetch.Client
 	repos     *repo.Set
+	// drift is how the request differs from those of the previous locks.
+	drift []lock.Drift
+	// members are the project's own packages, in its order, with the versions chosen so far.
+	members []lock.Package
+	// toolLimits are bounds that tools set on the compiler, for a project that names none.
+	toolLimits []resolver.Requirement
 	// printed holds the notes and warnings already printed, which environments would repeat.
 	printed map[string]bool
 }
@@ -48,6 +54,9 @@ func newLocker(ctx context.Context, s *session.Session, p *project.Project, o Op
 		}
 	}
 	l.request = l.lockRequest()
+	for _, each := range previous {
+		l.drift = append(l.drift, each.Stale(l.request, each.Platforms)...)
+	}
 	return l, nil
 }
 
@@ -110,15 +119,11 @@ func (l *locker) solveAll(ctx context.Context) (_ *lock.Lock, err error) {
 		Platforms: l.platforms, Request: l.request, Repositories: l.repos.Repositories(),
 		Members: map[string]opam.Version{}, Environments: map[string]lock.Solution{},
 	}
-	members, err := l.members()
-	if err != nil {
+	if l.members, err = l.numberMembers(); err != nil {
 		return nil, err
 	}
-	for _, member := range members {
-		next.Members[member.Name] = member.Version
-	}
 	for _, e := range l.environments() {
-		solution, err := l.solveEnvironment(ctx, e, members)
+		solution, err := l.solveEnvironment(ctx, e)
 		if err != nil {
 			return nil, errorIn("environment", e.name, err)
 		}
@@ -128,27 +133,10 @@ func (l *locker) solveAll(ctx context.Context) (_ *lock.Lock, err error) {
 			next.Environments[e.name] = solution
 		}
 	}
+	for _, member := range l.members {
+		next.Members[member.Name] = member.Version
+	}
 	return next, l.checkUpgradeNames(next)
-}
-
-func (l *locker) solveEnvironment(ctx context.Context, e environment, members []lock.Package) (s lock.Solution, err error) {
-	pr := l.projectProblem(e, members)
-	if err := l.addPins(ctx, pr, l.pinRequests(e)); err != nil {
-		return s, err
-	}
-	if l.CUDF != "" && e.name == "" {
-		if err := l.writeCUDF(pr); err != nil {
-			return s, err
-		}
-	}
-	if s.Packages, err = l.solve(ctx, pr); err != nil {
-		return s, err
-	}
-	if e.name == "" {
-		l.warnUnusedPins(pr, s.Packages)
-	}
-	s.Tools, err = l.solveTools(ctx, e, s.Packages)
-	return s, err
 }
 
 // checkUpgradeNames refuses a name that is in neither lock, which is probably a typo.

@@ -10,9 +10,9 @@ import (
 	"github.com/opamx/opamx/project"
 )
 
-// members returns the project's own packages, in its order. One without a version
-// keeps the one it was locked as.
-func (l *locker) members() ([]lock.Package, error) {
+// numberMembers returns the project's own packages, in its order. One without a version
+// keeps the one it was locked as, or else starts as its newest release.
+func (l *locker) numberMembers() ([]lock.Package, error) {
 	numbered := &lock.Lock{Members: map[string]opam.Version{}}
 	for _, previous := range slices.Backward(l.previous) {
 		if !l.ignoresPrevious() {

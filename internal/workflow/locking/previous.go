@@ -21,11 +21,7 @@ func (pr *problem) locked(matches func(lock.Package) bool) (lock.Package, bool) 
 
 // unchanged reports whether the request's entries under prefix are those of every previous lock.
 func (l *locker) unchanged(prefix string) bool {
-	return !slices.ContainsFunc(l.previous, func(previous *lock.Lock) bool {
-		return slices.ContainsFunc(previous.Stale(l.request, previous.Platforms), func(d lock.Drift) bool {
-			return strings.HasPrefix(d.Key, prefix)
-		})
-	})
+	return !slices.ContainsFunc(l.drift, func(d lock.Drift) bool { return strings.HasPrefix(d.Key, prefix) })
 }
 
 // index is the repositories, amended so that nothing upstream forces a locked package to move.
@@ -38,6 +34,7 @@ type index struct {
 
 func (l *locker) newIndex(pr *problem) (*index, error) {
 	x := &index{Set: l.repos, kept: map[string][]lock.Package{}}
+	sameOverrides := l.unchanged("overrides.")
 	for _, packages := range pr.previous {
 		installed := make([]versions, len(pr.targets))
 		for i, target := range pr.targets {
@@ -52,7 +49,7 @@ func (l *locker) newIndex(pr *problem) (*index, error) {
 				return nil, err
 			}
 			at, found := findVersion(released, p.Version)
-			if !found || !slices.Contains(pr.upgrade, p.Name) && l.unchanged("overrides.") && pr.rejects(released[at], p, installed) {
+			if !found || sameOverrides && !slices.Contains(pr.upgrade, p.Name) && pr.rejects(released[at], p, installed) {
 				x.kept[p.Name] = append(x.kept[p.Name], p)
 			}
 		}

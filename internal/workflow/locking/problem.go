@@ -10,6 +10,9 @@ import (
 	"github.com/opamx/opamx/resolver"
 )
 
+// ocaml is the virtual package by which all others name their compiler.
+const ocaml = "ocaml"
+
 // problem is one switch to solve: an environment's or a tool's.
 type problem struct {
 	targets                []resolver.Platform
@@ -27,12 +30,11 @@ type problem struct {
 
 // goal is something that the project asks for, on behalf of a group or, with no
 // group, always.
+// A member's dependency on another member is met from the source tree, without installing it.
 type goal struct {
 	resolver.Requirement
-	group string
-	// member is set for that member's dependency, which another member meets from the
-	// source tree, without being installed.
-	member string
+	// source is the entry of the member's depends field that the goal was made from, if any.
+	source *opam.Formula
 }
 
 func (g goal) on(env opam.Env) *opam.Formula { return g.Formula.Reduce(env.With(g.Variables)) }
@@ -72,14 +74,19 @@ func (l *locker) projectProblem(e environment, members []lock.Package) *problem 
 	}
 	for _, group := range sortedKeys(m.Groups) {
 		for _, d := range m.Groups[group] {
-			pr.goals = append(pr.goals, goal{Requirement: requirement(d), group: group})
+			g := goal{Requirement: requirement(d)}
+			g.Group = group
+			pr.goals = append(pr.goals, g)
 		}
 	}
 	pr.constraints, pr.overrides = requirements(m.Constraints), requirements(m.Overrides)
+	if e.compiler == nil {
+		pr.constraints = append(pr.constraints, l.toolLimits...)
+	}
 	for i, member := range members {
 		pr.goals = append(pr.goals, memberGoals(member.Package, l.project.Members[i].File)...)
 	}
-	pr.goals = slices.DeleteFunc(pr.goals, func(g goal) bool { return !e.has(g.group) })
+	pr.goals = slices.DeleteFunc(pr.goals, func(g goal) bool { return !e.has(g.Group) })
 	for i, g := range pr.goals {
 		if !g.Compiler {
 			pr.goals[i].Formula = pr.relaxed(g.Formula)
@@ -103,7 +110,7 @@ func requirements(dependencies []project.Dependency) []resolver.Requirement {
 }
 
 func compilerGoal(formula *opam.Formula, c *project.Compiler) goal {
-	g := goal{Requirement: resolver.Requirement{Formula: formula, Origin: "the project's compiler", Compiler: true}}
+	g := goal{Requirement: resolver.Requirement{Formula: formula, Compiler: true}}
 	if c != nil {
 		g.Origin = origin(c.Line)
 	}
@@ -137,7 +144,7 @@ func memberGoals(member *opam.Package, file string) []goal {
 				formula := mapAtoms(need, func(atom *opam.Formula) *opam.Formula {
 					return opam.Atom(atom.Name, opam.And(member.Available, unscoped(atom.Constraint, member.Name)))
 				})
-				goals = append(goals, goal{resolver.Requirement{Formula: formula, Variables: vars, Origin: file}, group, member.Name})
+				goals = append(goals, goal{resolver.Requirement{Formula: formula, Variables: vars, Origin: file, Group: group, Member: member.Name}, need})
 			}
 		}
 	}
@@ -159,6 +166,9 @@ func (pr *problem) request(lowest bool) resolver.Request {
 		Platforms: pr.targets, Constraints: pr.constraints, Overrides: pr.overrides, Lowest: lowest,
 		Previous: map[string][]opam.Version{}, Upgrade: pr.upgrade,
 	}
+	if !slices.ContainsFunc(pr.goals, func(g goal) bool { return g.Compiler }) {
+		r.Compiler = ocaml
+	}
 	for _, g := range pr.goals {
 		r.Requirements = append(r.Requirements, g.Requirement)
 	}
@@ -168,7 +178,7 @@ func (pr *problem) request(lowest bool) resolver.Request {
 		if p.Member {
 			// Its conflicts bind the solution even if nothing installs it.
 			present := opam.Atom(name, p.Available)
-			r.Requirements = append(r.Requirements, resolver.Requirement{Formula: present, Origin: p.origin, Indirect: true})
+			r.Requirements = append(r.Requirements, resolver.Requirement{Formula: present, Origin: p.origin, Indirect: true, Member: name})
 		}
 	}
 	for _, packages := range pr.previous {

@@ -12,34 +12,48 @@ import (
 	"github.com/opamx/opamx/resolver"
 )
 
-// solve answers a problem with locked packages.
-func (l *locker) solve(ctx context.Context, pr *problem) ([]lock.Package, error) {
+// answer is the versions chosen for a problem. Nothing has been fetched or printed for it yet.
+type answer struct {
+	problem  *problem
+	index    *index
+	solution *resolver.Solution
+}
+
+// resolve chooses versions, with the built-in resolver or the user's own solver.
+func (l *locker) resolve(ctx context.Context, pr *problem) (*answer, error) {
 	x, err := l.newIndex(pr)
 	if err != nil {
 		return nil, err
 	}
-	solution, err := l.resolve(ctx, x, pr.request(l.Lowest))
+	a := &answer{problem: pr, index: x}
+	if len(l.Config.Solver.Command) > 0 {
+		solver := cudf.Solver{Command: l.Config.Solver.Command, Criteria: l.Config.Solver.Criteria, SettingsFile: config.Path()}
+		a.solution, err = cudf.Solve(ctx, solver, x, pr.request(l.Lowest))
+	} else {
+		a.solution, err = resolver.Resolve(ctx, x, pr.request(l.Lowest))
+	}
+	if err != nil {
+		return nil, l.withHints(pr, err)
+	}
+	return a, nil
+}
+
+// lockedPackages gives an answer's packages their recipes and groups.
+func (l *locker) lockedPackages(ctx context.Context, a *answer) ([]lock.Package, error) {
+	chosen, err := l.record(ctx, a.problem, a.index, a.solution)
 	if err != nil {
 		return nil, err
 	}
-	chosen, err := l.record(ctx, pr, x, solution)
-	if err != nil {
-		return nil, err
-	}
-	packages := pr.assignGroups(chosen)
-	l.reportSurprises(pr, solution, packages)
+	packages := a.problem.assignGroups(chosen)
+	l.reportSurprises(a.problem, a.solution, packages)
 	return packages, nil
 }
 
-func (l *locker) resolve(ctx context.Context, x resolver.Index, request resolver.Request) (*resolver.Solution, error) {
-	if len(l.Config.Solver.Command) > 0 {
-		solver := cudf.Solver{Command: l.Config.Solver.Command, Criteria: l.Config.Solver.Criteria, SettingsFile: config.Path()}
-		return cudf.Solve(ctx, solver, x, request)
+func (l *locker) writeCUDF(ctx context.Context, e environment) error {
+	pr, err := l.pinnedProblem(ctx, e, l.members)
+	if err != nil {
+		return err
 	}
-	return resolver.Resolve(ctx, x, request)
-}
-
-func (l *locker) writeCUDF(pr *problem) error {
 	x, err := l.newIndex(pr)
 	if err != nil {
 		return err

@@ -57,6 +57,15 @@ func (l *locker) solveTools(ctx context.Context, e environment, packages []lock.
 }
 
 func (l *locker) solveTool(ctx context.Context, e environment, tool project.Dependency, compiler []lock.Package) ([]lock.Package, error) {
+	a, err := l.resolveTool(ctx, e, tool, compiler)
+	if err != nil {
+		return nil, err
+	}
+	return l.lockedPackages(ctx, a)
+}
+
+// resolveTool chooses the versions of a tool's packages, with the given compiler, if any.
+func (l *locker) resolveTool(ctx context.Context, e environment, tool project.Dependency, compiler []lock.Package) (*answer, error) {
 	pr := l.toolProblem(e, tool)
 	allowed := map[string][]*opam.Filter{}
 	for _, p := range compiler {
@@ -64,7 +73,7 @@ func (l *locker) solveTool(ctx context.Context, e environment, tool project.Depe
 		if p.Pinned() {
 			pr.pins[p.Name] = pin{Package: p, origin: "the project", inManifest: true}
 		}
-		if p.Name == "ocaml" || p.HasFlag("compiler") || strings.HasPrefix(p.Name, "ocaml-option-") {
+		if p.Name == ocaml || p.HasFlag("compiler") || strings.HasPrefix(p.Name, "ocaml-option-") {
 			allowed[p.Name] = append(allowed[p.Name], opam.And(l.onPlatforms(p.Platforms), opam.Bound(opam.Equal, p.Version)))
 		}
 	}
@@ -77,19 +86,22 @@ func (l *locker) solveTool(ctx context.Context, e environment, tool project.Depe
 	if len(same) > 0 {
 		pr.goals = append(pr.goals, compilerGoal(opam.All(same...), e.compiler))
 	}
-	var requests []pinRequest
-	if tool.Pin != "" {
-		requests = append(requests, requestOf(tool))
-	}
-	if err := l.addPins(ctx, pr, requests); err != nil {
+	if err := l.addPins(ctx, pr, toolPins(tool)); err != nil {
 		return nil, err
 	}
-	return l.solve(ctx, pr)
+	return l.resolve(ctx, pr)
+}
+
+func toolPins(tool project.Dependency) []pinRequest {
+	if tool.Pin == "" {
+		return nil
+	}
+	return []pinRequest{requestOf(tool)}
 }
 
 // isCompilerPart reports whether p is the compiler or one of the packages that describe it.
 func isCompilerPart(p lock.Package) bool {
-	return p.HasFlag("compiler") || slices.Contains([]string{"ocaml", "ocaml-compiler", "ocaml-config", "compiler-cloning"}, p.Name) ||
+	return p.HasFlag("compiler") || slices.Contains([]string{ocaml, "ocaml-compiler", "ocaml-config", "compiler-cloning"}, p.Name) ||
 		strings.HasPrefix(p.Name, "ocaml-option")
 }
 

@@ -68,7 +68,7 @@ func (v *View) Bounds() []Requirement {
 func (v *View) requirements(goals []goal) (requirements []Requirement) {
 	for _, g := range goals {
 		if formula := g.on(v.Variables.Env()); formula != nil {
-			requirements = append(requirements, Requirement{formula, g.Origin, g.group, g.member})
+			requirements = append(requirements, Requirement{formula, g.Origin, g.Group, g.Member})
 		}
 	}
 	return requirements

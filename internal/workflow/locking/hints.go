@@ -1,0 +1,55 @@
+package locking
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/suggest"
+	"github.com/opamx/opamx/opam"
+	"github.com/opamx/opamx/project"
+	"github.com/opamx/opamx/resolver"
+)
+
+// archiveURL is where opam-repository moves the versions that it no longer maintains.
+const archiveURL = "git+https://github.com/ocaml/opam-repository-archive"
+
+// withHints adds to a conflict's hint what the resolver cannot know, because it depends on the
+// manifest's settings. Other errors pass unchanged.
+func (l *locker) withHints(pr *problem, err error) error {
+	conflict, ok := errors.AsType[*resolver.Conflict](err)
+	if !ok {
+		return err
+	}
+	gone := func(atom *opam.Formula) bool {
+		_, pinned := pr.pins[atom.Name]
+		return !pinned && l.mayHaveGone(atom)
+	}
+	if !slices.ContainsFunc(conflict.Unmatched, gone) {
+		return err
+	}
+	return fault.New(fault.NoSolution, "%w", err).WithHint("%s\n      %s", conflict.Hint(), l.goneHint())
+}
+
+// mayHaveGone reports whether an atom that nothing meets may ask for a version that the
+// repositories once had, rather than for a misspelt name or a release that is yet to come.
+func (l *locker) mayHaveGone(atom *opam.Formula) bool {
+	released, _ := l.repos.Versions(atom.Name) // the resolver has read it without error
+	if len(released) == 0 {
+		return suggest.Hint(atom.Name, l.repos.Names()) == ""
+	}
+	newest := released[len(released)-1].Version
+	return slices.ContainsFunc(comparisons(atom.Constraint), func(bound *opam.Filter) bool {
+		return bound.Relation&opam.Greater == 0 && opam.Version(bound.Args[0].Text).Compare(newest) <= 0
+	})
+}
+
+// goneHint says where to find a version that has been removed.
+func (l *locker) goneHint() string {
+	const asOf = "`opamx lock --as-of DATE` reads a git repository as it was"
+	if slices.ContainsFunc(l.manifest.Repositories, func(r project.Repository) bool { return strings.Contains(r.URL, "opam-repository-archive") }) {
+		return "if it was removed, " + asOf
+	}
+	return "if it was removed, add the archive of old versions: `opamx repo add --last archive " + archiveURL + "`;\n      or " + asOf
+}

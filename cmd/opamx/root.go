@@ -62,6 +62,9 @@ func (a *app) start(cmd *cobra.Command) error {
 	if err := checkFlags(cmd); err != nil {
 		return usageError(cmd, err)
 	}
+	if err := applyFlagVariables(cmd); err != nil {
+		return fault.New(fault.Usage, "%w", err)
+	}
 	// These commands mostly find nothing to do, and start listening only once they find work.
 	if !slices.Contains([]string{"opamx sync", "opamx run", "opamx env"}, cmd.CommandPath()) {
 		interrupt.Listen(cmd.Context())

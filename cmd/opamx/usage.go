@@ -40,11 +40,13 @@ func checkFlags(cmd *cobra.Command) error {
 	return nil
 }
 
+// exclusiveGroups is the annotation in which MarkFlagsMutuallyExclusive stores each of a
+// flag's groups, as names separated by spaces.
+const exclusiveGroups = "cobra_annotation_mutually_exclusive"
+
 // conflictingFlags returns f and the given flags that exclude it, or nil if there are none.
 func conflictingFlags(cmd *cobra.Command, f *pflag.Flag) []string {
-	// MarkFlagsMutuallyExclusive stores each group here, as names separated by spaces.
-	const annotation = "cobra_annotation_mutually_exclusive"
-	for _, group := range f.Annotations[annotation] {
+	for _, group := range f.Annotations[exclusiveGroups] {
 		given := slices.DeleteFunc(strings.Fields(group), func(name string) bool { return !cmd.Flags().Changed(name) })
 		if len(given) > 1 {
 			slices.Sort(given)

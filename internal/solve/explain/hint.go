@@ -111,11 +111,13 @@ func (e *Explanation) compilerHint(ctx context.Context) string {
 		return ""
 	}
 	first := e.facts[at].demands[0]
-	if first.Formula.Name == "" || first.Formula.Constraint == nil && first.Formula.Name != "ocaml-system" {
+	// The system's compiler is worth replacing only if it is there, and has the wrong version.
+	replaceSystem := first.Formula.Name == "ocaml-system" && e.facts[at].kind == compilerIs
+	if first.Formula.Constraint == nil && !replaceSystem {
 		return ""
 	}
 	anyVersion := func(d universe.Demand) universe.Demand {
-		if d.Formula.Name == "ocaml-system" {
+		if replaceSystem && d == first {
 			d.Formula = opam.Atom("ocaml-base-compiler", nil)
 		} else if d.Formula.Op == opam.FormulaAtom {
 			d.Formula = opam.Atom(d.Formula.Name, nil)

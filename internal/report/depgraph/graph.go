@@ -88,7 +88,7 @@ func New(ctx context.Context, p *project.Project, l *lock.Lock, part Part) (*Gra
 	for i, member := range locking.Members(p, l) {
 		if member.Available.Holds(member.Scope(env)) {
 			g.packages[member.Name] = member
-			g.Roots = append(g.Roots, Edge{From: p.Members[i].File, To: member.Name, Member: true})
+			g.Roots = append(g.Roots, Edge{From: p.Members[i].DefinedIn(), To: member.Name, Member: true})
 		}
 	}
 	g.requirements = append(view.Requirements(), view.Bounds()...)

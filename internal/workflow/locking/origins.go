@@ -1,11 +1,13 @@
 package locking
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/base/textfile"
+	"github.com/opamx/opamx/internal/opamfile/duneproject"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"
 )
@@ -39,7 +41,32 @@ func (l *locker) locateMemberGoals(pr *problem) {
 // dependencyPlaces returns, by name, the "file:line" of each mention of a package among a
 // member's dependencies. It returns nil if the file cannot be read any more.
 func (l *locker) dependencyPlaces(m project.Member) map[string][]string {
-	return l.opamFilePlaces(m.File)
+	if m.DuneProject == "" {
+		return l.opamFilePlaces(m.File)
+	}
+	// A template's depends field replaces the stanza's.
+	if places := l.opamFilePlaces(m.File + duneproject.TemplateSuffix); places != nil {
+		return places
+	}
+	return l.stanzaPlaces(m)
+}
+
+func (l *locker) stanzaPlaces(m project.Member) map[string][]string {
+	data, err := textfile.Read(filepath.Join(l.project.Root, m.DuneProject), limits.DefinitionBytes)
+	if err != nil {
+		return nil
+	}
+	dune, err := duneproject.Parse(m.DuneProject, data)
+	if err != nil || dune.Package(m.Name) == nil {
+		return nil
+	}
+	stanza := dune.Package(m.Name)
+	places := map[string][]string{}
+	for _, d := range dune.Depends(stanza) {
+		node := cmp.Or(d.Node, stanza.Stanza) // dune adds some dependencies itself
+		places[d.Atom.Name] = append(places[d.Atom.Name], fmt.Sprintf("%s:%d", m.DuneProject, node.Pos.Line))
+	}
+	return places
 }
 
 func (l *locker) opamFilePlaces(file string) map[string][]string {

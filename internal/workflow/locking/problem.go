@@ -84,7 +84,7 @@ func (l *locker) projectProblem(e environment, members []lock.Package) *problem 
 		pr.constraints = append(pr.constraints, l.toolLimits...)
 	}
 	for i, member := range members {
-		pr.goals = append(pr.goals, memberGoals(member.Package, l.project.Members[i].File)...)
+		pr.goals = append(pr.goals, memberGoals(member.Package, l.project.Members[i].DefinedIn())...)
 	}
 	pr.goals = slices.DeleteFunc(pr.goals, func(g goal) bool { return !e.has(g.Group) })
 	for i, g := range pr.goals {

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/fsutil"
 )
 
@@ -19,7 +20,7 @@ const activatePackages = 150
 
 // activateSuite times the commands that people run all day, when they have nothing to
 // do. Both programs hold the same generated packages and have the snapshot behind them.
-func activateSuite(r *rig) error {
+func activateSuite(r *harness) error {
 	ours, theirs := r.path("activate", "opamx"), r.path("activate", "opam")
 	if err := errors.Join(activateFiles(r, ours, theirs), r.initOpam()); err != nil {
 		return err
@@ -34,15 +35,15 @@ func activateSuite(r *rig) error {
 		}
 	}
 	for _, dir := range []string{ours, theirs} {
-		if programs, _ := filepath.Glob(filepath.Join(dir, "_opam", "bin", "p*")); len(programs) != activatePackages {
+		if programs, _ := filepath.Glob(filepath.Join(dir, dirname.Switch, "bin", "p*")); len(programs) != activatePackages {
 			return fmt.Errorf("%s holds %d of %d packages", dir, len(programs), activatePackages)
 		}
 	}
 
 	commands := [][]string{{"opam", "env"}, {r.opamx(), "sync"}, {r.opamx(), "env"}, {r.opamx(), "run", "--", "true"}}
 	times := make([][]time.Duration, len(commands))
-	// In shuffled turns: a change in the machine's load hits all alike, and none always
-	// runs in the wake of the same other.
+	// The order is shuffled in each round, so that a change in the machine's load affects
+	// all commands alike, and none always follows the same one.
 	order := rand.New(rand.NewPCG(1, 1))
 	for range 101 {
 		for _, i := range order.Perm(len(commands)) {
@@ -65,7 +66,7 @@ func activateSuite(r *rig) error {
 
 	table(fmt.Sprintf("Idle commands, %d packages installed", activatePackages), "opamx", "median", "opam", "median", "faster by", "target")
 	for i := 1; i < len(commands); i++ {
-		row("`"+strings.Join(commands[i][1:], " ")+"`", duration(middle(i)), "`env`", duration(middle(0)), ratio(middle(0), middle(i)), "2.5×")
+		row("`"+strings.Join(commands[i][1:], " ")+"`", duration(middle(i)), "`env`", duration(middle(0)), ratio(middle(0), middle(i)), "3×")
 	}
 	row("`sync`", duration(middle(1)), "`install . --deps-only`", duration(install.wall), ratio(install.wall, middle(1)), "300×")
 	return nil
@@ -73,7 +74,7 @@ func activateSuite(r *rig) error {
 
 // activateFiles writes a repository of packages that each install one program, and a
 // project for each of the two programs that needs them all.
-func activateFiles(r *rig, ours, theirs string) error {
+func activateFiles(r *harness, ours, theirs string) error {
 	files := map[string]string{
 		r.path("activate", "repo", "repo"): "opam-version: \"2.0\"\n",
 		filepath.Join(ours, "opamx.toml"): fmt.Sprintf(

@@ -8,12 +8,14 @@ import (
 	"runtime"
 	"strings"
 	"time"
+
+	"github.com/opamx/opamx/internal/base/dirname"
 )
 
 func init() { suites["build"] = buildSuite }
 
-// buildSuite shows the cost that each package adds, by installing many that do next to nothing.
-func buildSuite(r *rig) error {
+// buildSuite shows the cost that each package adds, by installing many that do almost nothing.
+func buildSuite(r *harness) error {
 	table("Installing trivial packages, with an empty cache", "each package", "program", "100 packages", "1,000 packages", "growth")
 	for i, kind := range []struct{ title, fields string }{
 		{"a build command and a .install file", `build: ["sh" "-c" "echo %{name}% >file; echo 'lib: \"file\"' >%{name}%.install"]`},
@@ -43,7 +45,7 @@ func buildSuite(r *rig) error {
 
 // trivialSet is a folder with a repository of trivial packages, and a project that wants them all.
 type trivialSet struct {
-	*rig
+	*harness
 	dir   string
 	names []string
 }
@@ -71,7 +73,7 @@ func (s *trivialSet) write(count int, fields string) error {
 
 // sync solves and installs with opamx, from nothing.
 func (s *trivialSet) sync() (sample, error) {
-	for _, name := range []string{"_opam", "opamx.lock"} {
+	for _, name := range []string{dirname.Switch, "opamx.lock"} {
 		if err := os.RemoveAll(filepath.Join(s.dir, name)); err != nil {
 			return sample{}, err
 		}
@@ -86,7 +88,7 @@ func (s *trivialSet) sync() (sample, error) {
 	return succeed(cmd)
 }
 
-// install solves and installs with opam, into an empty switch whose making is not timed.
+// install solves and installs with opam, into an empty switch whose creation is not timed.
 func (s *trivialSet) install() (last sample, err error) {
 	for _, args := range [][]string{
 		{"opam", "init", "--bare", "--no-setup", "--disable-sandboxing", "default", filepath.Join(s.dir, "repo")},

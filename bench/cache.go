@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/fsutil"
 )
 
@@ -17,7 +18,7 @@ func init() { suites["cache"] = cacheSuite }
 const cachePackages, cacheFiles = 40, 200
 
 // cacheSuite compares a sync that restores everything with a plain copy of the result.
-func cacheSuite(r *rig) error {
+func cacheSuite(r *harness) error {
 	home := r.path("restore")
 	manifest, size, err := cacheRepository(home)
 	if err != nil {
@@ -41,14 +42,14 @@ func cacheSuite(r *rig) error {
 			return succeed(r.command(second, args...))
 		})
 	}
-	restore, err := timed(filepath.Join(second, "_opam"), r.opamx(), "sync", "--json")
+	restore, err := timed(filepath.Join(second, dirname.Switch), r.opamx(), "sync", "--json")
 	if err != nil {
 		return err
 	}
 	if !strings.Contains(restore.output, `"built": []`) {
 		return fmt.Errorf("the second project compiled something:\n%s", restore.output)
 	}
-	plain, err := timed(copied, "cp", "-a", "_opam", copied)
+	plain, err := timed(copied, "cp", "-a", dirname.Switch, copied)
 	if err != nil {
 		return err
 	}

@@ -7,10 +7,10 @@ import (
 	"github.com/opamx/opamx/internal/base/tomltext"
 )
 
-func init() { suites["catalog"] = benchCatalog }
+func init() { suites["catalog"] = catalogSuite }
 
-// benchCatalog times search and info on the snapshot, with both programs' indexes warm.
-func benchCatalog(r *rig) error {
+// catalogSuite times search and info on the snapshot, with both programs' indexes warm.
+func catalogSuite(r *harness) error {
 	dir := r.path("catalog")
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err

@@ -16,7 +16,7 @@ import (
 )
 
 // suites holds each benchmark by name; its file registers it.
-var suites = map[string]func(*rig) error{}
+var suites = map[string]func(*harness) error{}
 
 func main() {
 	data := flag.String("data", "../shared/data", "folder of the repository snapshot and solve-cases.json")
@@ -37,7 +37,7 @@ func runSuites(data string, names []string) (err error) {
 			return fmt.Errorf("no suite %q; there are %v", name, slices.Sorted(maps.Keys(suites)))
 		}
 	}
-	r := &rig{}
+	r := &harness{}
 	if r.data, err = filepath.Abs(data); err != nil {
 		return err
 	}

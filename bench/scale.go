@@ -4,6 +4,7 @@ import (
 	"archive/tar"
 	"cmp"
 	"compress/gzip"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -24,7 +25,7 @@ const (
 )
 
 // scaleSuite runs the same steps on a generated job and on one ten times its size.
-func scaleSuite(r *rig) error {
+func scaleSuite(r *harness) error {
 	small, err := r.scaleJob(1)
 	if err != nil {
 		return err
@@ -47,7 +48,7 @@ type scaleStep struct {
 	sample
 }
 
-func (r *rig) scaleJob(factor int) ([]scaleStep, error) {
+func (r *harness) scaleJob(factor int) ([]scaleStep, error) {
 	dir := r.path(fmt.Sprint("scale", factor))
 	const manifest = "[[repository]]\nname = \"generated\"\nurl = \"index.tar.gz\"\n\n[dependencies]\np0 = \"*\"\n"
 	err := cmp.Or(os.MkdirAll(dir, 0o755), os.WriteFile(filepath.Join(dir, "opamx.toml"), []byte(manifest), 0o644),
@@ -55,7 +56,7 @@ func (r *rig) scaleJob(factor int) ([]scaleStep, error) {
 	if err != nil {
 		return nil, err
 	}
-	afresh := func() (sample, error) { return r.lockAfresh(dir) }
+	afresh := func() (sample, error) { return r.lockFromScratch(dir) }
 	opamx := func(args ...string) func() (sample, error) {
 		return func() (sample, error) { return succeed(r.command(dir, append([]string{r.opamx()}, args...)...)) }
 	}
@@ -96,7 +97,9 @@ func generateRepository(path string, names, locked int) error {
 	compressed := gzip.NewWriter(file)
 	archive := tar.NewWriter(compressed)
 	add := func(name, text string) {
-		err = cmp.Or(err, archive.WriteHeader(&tar.Header{Name: name, Mode: 0o644, Size: int64(len(text))}))
+		if err == nil {
+			err = archive.WriteHeader(&tar.Header{Name: name, Mode: 0o644, Size: int64(len(text))})
+		}
 		if err == nil {
 			_, err = archive.Write([]byte(text))
 		}
@@ -119,10 +122,10 @@ func generateRepository(path string, names, locked int) error {
 			add(fmt.Sprintf("packages/p%d/p%[1]d.%d/opam", name, version), generateDefinition(random, version, needs))
 		}
 	}
-	return cmp.Or(err, archive.Close(), compressed.Close(), file.Close())
+	return errors.Join(err, archive.Close(), compressed.Close(), file.Close())
 }
 
-// generateDefinition keeps version 2 of everything a solution.
+// generateDefinition writes a package such that version 2 of every package is always a solution.
 func generateDefinition(random *rand.Rand, version int, needs []int) string {
 	var depends strings.Builder
 	for _, name := range needs {

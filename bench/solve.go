@@ -31,7 +31,7 @@ type solveCase struct {
 
 // solveSuite times `opamx lock` with a warm index and no previous lock, beside opam
 // finding its answer to the same request.
-func solveSuite(r *rig) error {
+func solveSuite(r *harness) error {
 	data, err := os.ReadFile(filepath.Join(r.data, "solve-cases.json"))
 	if err != nil {
 		return err
@@ -87,7 +87,7 @@ func solveSuite(r *rig) error {
 func megabytes(s sample) string { return fmt.Sprintf("%.0f", s.peakMB) }
 
 // firstUse times a lock that has to index the snapshot's .tar.gz first.
-func (r *rig) firstUse(c solveCase) error {
+func (r *harness) firstUse(c solveCase) error {
 	dir, err := r.writeCase(c, onePlatform)
 	if err != nil {
 		return err
@@ -96,14 +96,14 @@ func (r *rig) firstUse(c solveCase) error {
 		if err := fsutil.RemoveAll(r.path("cache")); err != nil {
 			return sample{}, err
 		}
-		return r.lockAfresh(dir)
+		return r.lockFromScratch(dir)
 	})
 	table("First use of the snapshot", "`opam init`", "`opamx lock`, empty cache", "opamx MB", "faster", "target")
 	row(duration(r.opamInit), duration(cold.wall), megabytes(cold), ratio(r.opamInit, cold.wall), "at least 20×")
 	return err
 }
 
-func (r *rig) opamSolves(c solveCase) (sample, error) {
+func (r *harness) opamSolves(c solveCase) (sample, error) {
 	args := []string{"opam", "install", "--show-actions", "--switch", "solve", "ocaml-base-compiler." + c.Compiler}
 	for _, name := range slices.Sorted(maps.Keys(c.Dependencies)) {
 		for bound := range strings.SplitSeq(c.Dependencies[name], "&") {
@@ -115,7 +115,7 @@ func (r *rig) opamSolves(c solveCase) (sample, error) {
 	return measure(cmd)
 }
 
-func (r *rig) writeCase(c solveCase, platforms string) (dir string, err error) {
+func (r *harness) writeCase(c solveCase, platforms string) (dir string, err error) {
 	manifest := fmt.Appendf(nil, "[project]\ncompiler = %q\nplatforms = [%s]\n\n[[repository]]\nname = \"default\"\nurl = %q\n\n[dependencies]\n",
 		c.Compiler, platforms, r.snapshot())
 	for _, name := range slices.Sorted(maps.Keys(c.Dependencies)) {
@@ -128,16 +128,16 @@ func (r *rig) writeCase(c solveCase, platforms string) (dir string, err error) {
 	return dir, os.WriteFile(filepath.Join(dir, "opamx.toml"), manifest, 0o644)
 }
 
-func (r *rig) lockCase(c solveCase, platforms string) (sample, error) {
+func (r *harness) lockCase(c solveCase, platforms string) (sample, error) {
 	dir, err := r.writeCase(c, platforms)
 	if err != nil {
 		return sample{}, err
 	}
-	return median(7, func() (sample, error) { return r.lockAfresh(dir) })
+	return median(7, func() (sample, error) { return r.lockFromScratch(dir) })
 }
 
-// lockAfresh runs `opamx lock` without a previous lock. A conflict is a result.
-func (r *rig) lockAfresh(dir string) (sample, error) {
+// lockFromScratch runs `opamx lock` without a previous lock. A conflict is a result.
+func (r *harness) lockFromScratch(dir string) (sample, error) {
 	if err := os.Remove(filepath.Join(dir, "opamx.lock")); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return sample{}, err
 	}

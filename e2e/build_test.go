@@ -11,6 +11,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/opamx/opamx/internal/build/sandbox"
+	"github.com/opamx/opamx/internal/testutil/testenv"
 )
 
 // TestBuild gives its scripts, which start beside a repository and a project:
@@ -29,7 +30,7 @@ func TestBuild(t *testing.T) {
 		},
 		"confinable": func(ts *testscript.TestScript, _ bool, _ []string) {
 			if support := sandbox.Probe(); !support.Files {
-				scriptTest(ts).Skip(support.Reason)
+				testenv.Missing(scriptTest(ts), "there is no sandbox: "+support.Reason)
 			}
 		},
 		"contents": func(ts *testscript.TestScript, _ bool, args []string) {
@@ -68,7 +69,7 @@ func wantPackages(work, dir string, lines ...string) error {
 }
 
 // switchContents describes each path in a switch with its mode and content. It leaves out the
-// stamp, which only vouches for the rest, and the times that opam's .changes files hold.
+// stamp, which only records the inputs of the last sync, and the times that opam's .changes files hold.
 func switchContents(dir string) (string, error) {
 	var text strings.Builder
 	err := filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {

@@ -79,7 +79,7 @@ func environment(work string) []string {
 		"HOME=" + filepath.Join(work, "home"),
 		"OPAMX_CACHE_DIR=" + filepath.Join(work, "cache"),
 		"OPAMFETCH=/bin/false",
-		"GORACE=atexit_sleep_ms=0 log_path=" + raceLog(), // by default every process lingers for a second
+		"GORACE=atexit_sleep_ms=0 log_path=" + raceLog(), // by default every process waits for a second
 		"GIT_CONFIG_NOSYSTEM=1",
 		"GIT_AUTHOR_NAME=test", "GIT_AUTHOR_EMAIL=test@example.org",
 		"GIT_COMMITTER_NAME=test", "GIT_COMMITTER_EMAIL=test@example.org",

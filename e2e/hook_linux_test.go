@@ -201,7 +201,8 @@ func TestAnIdlePromptStartsNoProcess(t *testing.T) {
 		busy := func(line string) {
 			t.Helper()
 			before := term.childFaults()
-			if term.enter(line); term.childFaults() == before {
+			term.enter(line)
+			if term.childFaults() == before {
 				t.Errorf("no process was seen for %q", line)
 			}
 		}

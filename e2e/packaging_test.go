@@ -201,7 +201,8 @@ func fetchEverything(url string, seen map[string]bool) error {
 		if err != nil || p.Source == nil {
 			return errors.Join(err, fmt.Errorf("%s is not whole", header.Name))
 		}
-		if count++; !seen[p.ID()] {
+		count++
+		if !seen[p.ID()] {
 			seen[p.ID()] = true
 			if archive, err := fetchBody(p.Source.URL); err != nil || fmt.Sprintf("%x", sha256.Sum256([]byte(archive))) != p.Source.Checksums[0].Hex {
 				return errors.Join(err, fmt.Errorf("the archive of %s is not whole", p.ID()))

@@ -54,7 +54,8 @@ func TestSolveCases(t *testing.T) {
 	}
 	var all, solvable []string
 	for _, c := range cases {
-		if all = append(all, c.ID); c.Solution != nil {
+		all = append(all, c.ID)
+		if c.Solution != nil {
 			solvable = append(solvable, c.ID)
 		}
 	}

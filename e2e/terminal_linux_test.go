@@ -103,7 +103,7 @@ func (term *terminal) enter(line string) string {
 	return shown
 }
 
-// environ returns what a program started now inherits, less the shell's own bookkeeping.
+// environ returns what a program started now inherits, without the shell's own variables.
 func (term *terminal) environ() map[string]string {
 	term.t.Helper()
 	term.enter(`/usr/bin/env -0 >"$WORK/environ"`)

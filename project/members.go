@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/opamfile/duneproject"
 )
@@ -116,7 +117,7 @@ func (p *Project) match(at string, parts []string) []string {
 		return p.opamFiles(at)
 	}
 	part, rest := parts[0], parts[1:]
-	if part == "_build" || part == "_opam" {
+	if part == dirname.Build || part == dirname.Switch {
 		return nil
 	}
 	if part == duneproject.FileName && len(rest) == 0 {
@@ -154,7 +155,8 @@ func (p *Project) opamFiles(at string) []string {
 	var found []string
 	for _, entry := range p.list(at) {
 		// A folder named opam is entered once, so that a link cannot lead in a circle.
-		if next := path.Join(at, entry.Name()); isOpamFile(entry.Name()) && !isOpamFile(path.Base(path.Dir(at))) {
+		next := path.Join(at, entry.Name())
+		if isOpamFile(entry.Name()) && !isOpamFile(path.Base(path.Dir(at))) {
 			found = append(found, p.opamFiles(next)...)
 		}
 	}
@@ -168,7 +170,7 @@ func (p *Project) list(dir string) []os.DirEntry {
 		p.Warnings = append(p.Warnings, "cannot look for members: "+err.Error())
 	}
 	return slices.DeleteFunc(entries, func(e os.DirEntry) bool {
-		return strings.HasPrefix(e.Name(), ".") || e.Name() == "_build" || e.Name() == "_opam"
+		return strings.HasPrefix(e.Name(), ".") || e.Name() == dirname.Build || e.Name() == dirname.Switch
 	})
 }
 

@@ -213,7 +213,8 @@ func (r *reader) env(n *tomldoc.Node) map[string]string {
 		if v.Get("compiler") != nil {
 			r.fail(v, "write [environments."+tomltext.Key(v.Key)+"]", "[env] holds environment variables only")
 		}
-		if env[v.Key] = r.text(v); strings.Contains(v.Text, "\x00") {
+		env[v.Key] = r.text(v)
+		if strings.Contains(v.Text, "\x00") {
 			r.fail(v, "", "the value of %s holds a NUL character, which no environment can", v.Key)
 		}
 	}

@@ -25,20 +25,20 @@ func Run(ctx context.Context, limit int, tasks []Task) error {
 	defer cancel(nil)
 
 	var ready []int // the most urgent last
-	admit := func(task int) {
+	enqueue := func(task int) {
 		at, _ := slices.BinarySearchFunc(ready, task, func(a, b int) int {
 			return cmp.Or(cmp.Compare(tasks[a].Priority, tasks[b].Priority), cmp.Compare(b, a))
 		})
 		ready = slices.Insert(ready, at, task)
 	}
-	waiting, followers := make([]int, len(tasks)), make([][]int, len(tasks))
+	waiting, dependents := make([]int, len(tasks)), make([][]int, len(tasks))
 	for i, task := range tasks {
 		for _, earlier := range task.After {
-			followers[earlier] = append(followers[earlier], i)
+			dependents[earlier] = append(dependents[earlier], i)
 		}
 		waiting[i] = len(task.After)
 		if waiting[i] == 0 {
-			admit(i)
+			enqueue(i)
 		}
 	}
 
@@ -63,10 +63,10 @@ func Run(ctx context.Context, limit int, tasks []Task) error {
 		}
 		finished := <-done
 		idle = append(idle, finished.worker)
-		for _, follower := range followers[finished.task] {
-			waiting[follower]--
-			if waiting[follower] == 0 {
-				admit(follower)
+		for _, dependent := range dependents[finished.task] {
+			waiting[dependent]--
+			if waiting[dependent] == 0 {
+				enqueue(dependent)
 			}
 		}
 	}

@@ -24,7 +24,8 @@ func TestTasksRunOnceAfterTheirOwnAndOneToAWorker(t *testing.T) {
 				for _, earlier := range tasks[i].After {
 					ok = ok && done[earlier].Load()
 				}
-				if busy[worker].Store(false); done[i].Swap(true) || !ok {
+				busy[worker].Store(false)
+				if done[i].Swap(true) || !ok {
 					t.Errorf("task %d ran twice, too early or on a busy worker", i)
 				}
 				return nil

@@ -7,8 +7,8 @@ import (
 	"strings"
 )
 
-// Closest returns up to three candidates that are equally and most like word.
-// Case and the choice between "-" and "_" count for nothing.
+// Closest returns up to three candidates that tie for being most like word.
+// Case and the choice between "-" and "_" are ignored.
 func Closest(word string, candidates []string) []string {
 	folded := fold(word)
 	best := min(1+len(word)/4, 3)
@@ -28,7 +28,7 @@ func Closest(word string, candidates []string) []string {
 	return found[:min(len(found), 3)]
 }
 
-// Hint words Closest's answer as a question, or returns "" when there is none.
+// Hint formats Closest's answer as a question, or returns "" when there is none.
 func Hint(word string, candidates []string) string {
 	found := Closest(word, candidates)
 	if len(found) == 0 {

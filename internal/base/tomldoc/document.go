@@ -1,4 +1,4 @@
-// Package tomldoc reads a TOML file together with its layout, so that a fault can be
+// Package tomldoc reads a TOML file together with its layout, so that an error can be
 // given its line and an edit can leave every other byte as it was.
 package tomldoc
 
@@ -46,7 +46,7 @@ type entry struct {
 	value  int   // where the value starts
 	comma  int   // where the comma after it stands, or zero
 	node   *Node // the value
-	holder *Node // among whose entries it is
+	holder *Node // the table or array that lists this entry
 }
 
 // Get returns the node that the keys lead to, or nil. A nil Node has no keys.
@@ -90,12 +90,12 @@ func dotted(keys []string) string {
 type Document struct {
 	Root *Node
 
-	path     string
-	text     string // ends in a line end, unless empty
-	eol      string
-	unended  bool // the file's last line has no end
-	bareCR   bool // the file's lines end in CR alone
-	encoding textfile.Encoding
+	path       string
+	text       string // ends in a line end, unless empty
+	eol        string
+	noFinalEOL bool // the file's last line has no end
+	bareCR     bool // the file's lines end in CR alone
+	encoding   textfile.Encoding
 }
 
 // Parse reads a file in any encoding that textfile knows; path only names it in errors,
@@ -106,12 +106,14 @@ func Parse(path string, data []byte) (*Document, error) {
 	d := &Document{path: path, encoding: encoding, eol: "\n"}
 	switch first := strings.IndexByte(text, '\n'); {
 	case first < 0 && strings.Contains(text, "\r"):
-		text, d.bareCR = strings.ReplaceAll(text, "\r", "\n"), true
+		text = strings.ReplaceAll(text, "\r", "\n")
+		d.bareCR = true
 	case first > 0 && text[first-1] == '\r':
 		d.eol = "\r\n"
 	}
 	if text != "" && !strings.HasSuffix(text, "\n") {
-		text, d.unended = text+d.eol, true
+		text += d.eol
+		d.noFinalEOL = true
 	}
 	return d, d.load(text)
 }
@@ -132,7 +134,7 @@ func (d *Document) load(text string) error {
 // Bytes returns the file, saved in the way that it was read.
 func (d *Document) Bytes() []byte {
 	text := d.text
-	if d.unended {
+	if d.noFinalEOL {
 		text = strings.TrimSuffix(strings.TrimSuffix(text, "\n"), "\r")
 	}
 	if d.bareCR {

@@ -11,9 +11,9 @@ import (
 type Pair struct{ Key, Value string }
 
 // Inline returns pairs as an inline table.
-func Inline(pairs []Pair) string { return "{ " + strings.Join(spell(pairs), ", ") + " }" }
+func Inline(pairs []Pair) string { return "{ " + strings.Join(formatPairs(pairs), ", ") + " }" }
 
-func spell(pairs []Pair) []string {
+func formatPairs(pairs []Pair) []string {
 	lines := make([]string, len(pairs))
 	for i, p := range pairs {
 		lines[i] = dotted([]string{p.Key}) + " = " + p.Value
@@ -61,7 +61,7 @@ func (d *Document) Set(keys []string, value, note string) error {
 }
 
 // Delete removes keys and all below them, with the comments at the ends of their lines. A
-// table that is left empty goes too if Set made it, which its comment note tells.
+// table that is left empty is removed too if the comment note above it shows that Set made it.
 func (d *Document) Delete(keys []string, note string) error {
 	for n := d.Root.Get(keys...); n != nil; n = d.Root.Get(keys...) {
 		piece := n.lastPiece()
@@ -142,7 +142,7 @@ func (d *Document) remove(n *Node, note string) error {
 }
 
 func (d *Document) section(note, header string, pairs []Pair) string {
-	lines := append([]string{header}, spell(pairs)...)
+	lines := append([]string{header}, formatPairs(pairs)...)
 	if note != "" {
 		lines = slices.Insert(lines, 0, "# "+note)
 	}

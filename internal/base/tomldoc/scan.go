@@ -112,10 +112,12 @@ func (s *scanner) key(table *Node) (n *Node, isNew bool) {
 			n = s.add(table, key)
 			s.children[childKey{table, key}] = n
 		}
-		if s.skip(); !s.take(".") {
+		s.skip()
+		if !s.take(".") {
 			return n, isNew
 		}
-		if table = n; n.written != nil {
+		table = n
+		if n.written != nil {
 			s.fail("`" + n.Name() + "` already has its value and cannot be extended")
 		} else if n.Kind == Array {
 			table = n.Items[len(n.Items)-1]
@@ -155,7 +157,8 @@ func (s *scanner) pair(holder *Node) *entry {
 // value reads n's value, and lists it among holder's entries from start on.
 func (s *scanner) value(n, holder *Node, start int) *entry {
 	e := &entry{value: s.at, node: n, holder: holder}
-	n.written, holder.entries = e, append(holder.entries, e)
+	n.written = e
+	holder.entries = append(holder.entries, e)
 	switch c := s.peek(); {
 	case s.err != nil:
 	case c == '"' || c == '\'':
@@ -167,7 +170,8 @@ func (s *scanner) value(n, holder *Node, start int) *entry {
 		s.list("]", func() *entry { return s.value(s.add(n, ""), n, s.at) })
 	default:
 		n.Kind, n.Text = Literal, strings.TrimRight(s.until(",]}#\r\n"), " \t")
-		if s.at = e.value + len(n.Text); n.Text == "" {
+		s.at = e.value + len(n.Text)
+		if n.Text == "" {
 			s.fail("expected a value")
 		}
 	}
@@ -178,7 +182,8 @@ func (s *scanner) value(n, holder *Node, start int) *entry {
 func (s *scanner) list(closer string, item func() *entry) {
 	for s.skip() && !s.take(closer) {
 		e := item()
-		if s.skip(); s.take(",") {
+		s.skip()
+		if s.take(",") {
 			e.comma = s.at - 1
 		}
 	}

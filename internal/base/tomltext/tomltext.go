@@ -1,4 +1,4 @@
-// Package tomltext spells TOML keys and values for files that opamx lays out
+// Package tomltext writes TOML keys and values for files that opamx lays out
 // itself, and decodes TOML within opamx's limits.
 package tomltext
 
@@ -25,7 +25,7 @@ func Key(name string) string {
 	return String(name)
 }
 
-// String returns text as a string on one line, in single quotes if that spares escapes.
+// String returns text as a string on one line, in single quotes if that avoids escapes.
 func String(text string) string {
 	switch {
 	case !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl):
@@ -60,7 +60,7 @@ func Strings(texts []string) string {
 	return "[" + strings.Join(quoted, ", ") + "]"
 }
 
-// Error is a fault in a TOML file. Line is zero when unknown.
+// Error is a mistake in a TOML file. Line is zero when unknown.
 type Error struct {
 	Path    string
 	Line    int
@@ -76,7 +76,7 @@ func (e *Error) Error() string {
 
 // Decode reads UTF-8 text into v. Its errors are of type *Error.
 func Decode(path, text string, v any) (toml.MetaData, error) {
-	if at, message := pastLimit(text); message != "" {
+	if at, message := exceededLimit(text); message != "" {
 		return toml.MetaData{}, &Error{path, 1 + strings.Count(text[:at], "\n"), message}
 	}
 	meta, err := toml.Decode(text, v)
@@ -99,9 +99,9 @@ func wrongType(path string, err error) *Error {
 	return e
 }
 
-// pastLimit finds where text has too many values, or too many brackets or parts of a dotted
+// exceededLimit finds where text has too many values, or too many brackets or parts of a dotted
 // key inside one another: the decoder's time and memory grow with the square of those.
-func pastLimit(text string) (at int, message string) {
+func exceededLimit(text string) (at int, message string) {
 	depth, dots, values := 0, 0, 0
 	for i := 0; i < len(text); i++ {
 		switch text[i] {
@@ -111,15 +111,18 @@ func pastLimit(text string) (at int, message string) {
 		case '"', '\'':
 			i += StringLength(text[i:]) - 1
 		case '[', '{':
-			depth, values = depth+1, values+1
+			depth++
+			values++
 		case ']', '}':
 			depth = max(depth-1, 0)
 		case '.':
-			dots, values = dots+1, values+1
+			dots++
+			values++
 		case '=':
 			values++
 		case ',':
-			dots, values = 0, values+1
+			dots = 0
+			values++
 		case '\n':
 			dots = 0
 		}

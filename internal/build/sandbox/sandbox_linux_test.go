@@ -12,6 +12,8 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/opamx/opamx/internal/testutil/testenv"
 )
 
 // TestMain lets the test binary play the helper, and a build that uses the network.
@@ -55,7 +57,7 @@ func eachMechanism(t *testing.T, test func(*testing.T, mechanisms)) {
 		ways["everything"] = all
 	}
 	if len(ways) == 0 {
-		t.Skip("no sandbox here:", all.support("").Reason)
+		testenv.Missing(t, "there is no sandbox: "+all.support("").Reason)
 	}
 	for name, m := range ways {
 		t.Run(name, func(t *testing.T) { test(t, m) })

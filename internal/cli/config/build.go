@@ -21,7 +21,7 @@ type Sandbox struct {
 	Writable []string `toml:"writable"`
 }
 
-func (s *Sandbox) settle(base string) error {
+func (s *Sandbox) complete(base string) error {
 	s.Mode, s.Writable = cmp.Or(os.Getenv("OPAMX_SANDBOX"), s.Mode, "auto"), locateAll(base, s.Writable)
 	if s.Mode != "require" && s.Mode != "auto" && s.Mode != "off" {
 		return fmt.Errorf("the sandbox mode is %q; in %s or OPAMX_SANDBOX, use require, auto or off", s.Mode, Path())
@@ -68,7 +68,7 @@ func (h *Hook) UnmarshalTOML(value any) (err error) {
 	return nil
 }
 
-func (h Hooks) settle() error {
+func (h Hooks) check() error {
 	names := []string{
 		"pre-build", "wrap-build", "post-build", "pre-install", "wrap-install", "post-install",
 		"pre-remove", "wrap-remove", "post-remove", "pre-session", "post-session",

@@ -71,7 +71,7 @@ func Load() (*Config, error) {
 	here := filepath.Dir(path)
 	c.CacheDir = cmp.Or(Locate(".", os.Getenv("OPAMX_CACHE_DIR")), Locate(here, c.CacheDir), baseDir("XDG_CACHE_HOME", ".cache"))
 	c.ArchiveMirrors = append(locateAll(".", envList("OPAMX_ARCHIVE_MIRRORS")), locateAll(here, c.ArchiveMirrors)...)
-	if err := cmp.Or(c.Sandbox.settle(here), c.Hooks.settle(), c.TeamCache.settle(here)); err != nil {
+	if err := c.completeTables(here); err != nil {
 		return nil, fault.New(fault.Usage, "%w", err)
 	}
 	return c, nil
@@ -126,4 +126,16 @@ func envList(name string) []string {
 		}
 	}
 	return items
+}
+
+// completeTables applies each table's environment variables and defaults, and checks the
+// result. Relative paths start at base.
+func (c *Config) completeTables(base string) error {
+	if err := c.Sandbox.complete(base); err != nil {
+		return err
+	}
+	if err := c.Hooks.check(); err != nil {
+		return err
+	}
+	return c.TeamCache.complete(base)
 }

@@ -6,6 +6,6 @@ type Download struct {
 	Jobs int `toml:"jobs"`
 	// Command replaces the built-in HTTP client.
 	Command []string `toml:"command"`
-	// ValidationCommand judges each update of a repository that has trust anchors.
+	// ValidationCommand checks each update of a repository that has trust anchors.
 	ValidationCommand []string `toml:"repository-validation-command"`
 }

@@ -20,7 +20,7 @@ type TeamCache struct {
 	Timeout float64 `toml:"timeout"`
 }
 
-func (t *TeamCache) settle(base string) error {
+func (t *TeamCache) complete(base string) error {
 	const defaultTimeout, maxTimeout = 10, 3600
 	t.URL = cmp.Or(Locate(".", os.Getenv("OPAMX_TEAM_CACHE")), Locate(base, t.URL))
 	t.TrustedKeys = append(t.TrustedKeys, envList("OPAMX_TRUSTED_KEYS")...)

@@ -37,7 +37,8 @@ func Markdown(root *cobra.Command) string {
 	fmt.Fprintf(&page, "\n## Flags of every command\n\n```text\n%s```\n", root.PersistentFlags().FlagUsages())
 	for _, cmd := range Commands(root) {
 		fmt.Fprintf(&page, "\n## %s\n\n%s\n", cmd.CommandPath(), escape(cmp.Or(cmd.Long, cmd.Short+".")))
-		if flags := cmd.NonInheritedFlags().FlagUsages(); cmd.Runnable() {
+		flags := cmd.NonInheritedFlags().FlagUsages()
+		if cmd.Runnable() {
 			fmt.Fprintf(&page, "\n```text\n%s\n```\n", strings.TrimSpace(cmd.UseLine()+"\n\n"+flags))
 		}
 		if cmd.Example != "" {

@@ -24,13 +24,13 @@ type Printer struct {
 	Out, Err io.Writer
 	Quiet    bool
 	Verbose  bool
-	// OutStyle and ErrStyle colour text that is bound for Out and for Err.
+	// OutStyle and ErrStyle colour text for Out and for Err.
 	OutStyle, ErrStyle Style
 
 	mu sync.Mutex
 }
 
-// Discard returns a Printer that prints nothing and consents to nothing.
+// Discard returns a Printer that prints nothing and answers no to every question.
 func Discard() *Printer { return &Printer{Out: io.Discard, Err: io.Discard} }
 
 // IsTerminal reports whether stream is a terminal.
@@ -122,7 +122,7 @@ func (p *Printer) message(line string) {
 	fmt.Fprintln(p.Err, line)
 }
 
-// Plain drops the control characters by which foreign text could drive the terminal.
+// Plain removes control characters, so that text from packages cannot control the terminal.
 func Plain(text string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) && r != '\n' && r != '\t' {
@@ -132,7 +132,7 @@ func Plain(text string) string {
 	}, text)
 }
 
-// shorten cuts the middle out of each line that quotes more than anyone would read.
+// shorten cuts the middle out of each very long line.
 func shorten(text string) string {
 	const keep = 1000
 	lines := strings.Split(text, "\n")
@@ -144,7 +144,7 @@ func shorten(text string) string {
 	return strings.Join(lines, "\n")
 }
 
-// Count words a number of things: "1 package", "2 packages".
+// Count formats a number of things: "1 package", "2 packages".
 func Count(n int, noun string) string { return CountIrregular(n, noun, noun+"s") }
 
 // CountIrregular is Count for a noun whose plural is not made by adding an "s".
@@ -155,7 +155,7 @@ func CountIrregular(n int, singular, plural string) string {
 	return fmt.Sprintf("%d %s", n, plural)
 }
 
-// Elapsed words a duration: "12ms", "3.4s", "2m05s".
+// Elapsed formats a duration: "12ms", "3.4s", "2m05s".
 func Elapsed(d time.Duration) string {
 	switch {
 	case d < time.Second:

@@ -1,6 +1,6 @@
 // Package installfile carries out, or undoes, the copies that a .install file lists.
 //
-// A destination is judged by its real path, with ".." and links resolved: it must lie
+// A destination is checked by its real path, with ".." and links resolved: it must lie
 // inside the prefix and outside the switch's own records. A source is a path inside the
 // build folder, whose links are followed wherever they lead, as opam follows them.
 package installfile
@@ -116,7 +116,7 @@ func isAbsent(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)
 }
 
-// writer writes through os.Root, so a link that appears after the checks leads nowhere.
+// writer writes through os.Root, so a link that appears after the checks cannot lead outside the prefix.
 type writer struct {
 	Options
 	prefix  string

@@ -12,7 +12,7 @@ import (
 // maxLinks is the kernel's own bound on the links in one path.
 const maxLinks = 40
 
-// resolver finds where destinations, which need not exist yet, really lie.
+// resolver finds the real paths of destinations, which need not exist yet.
 type resolver struct {
 	prefix string            // real and absolute
 	dirs   map[string]string // as written -> real and absolute
@@ -74,7 +74,7 @@ func (r *resolver) inside(target, place string) (string, error) {
 	return rel, nil
 }
 
-// follow walks rel from the real folder at as the kernel would, taking missing parts for folders.
+// follow walks rel from the real folder at as the kernel would, treating missing parts as folders.
 func follow(at, rel string) (string, error) {
 	for links := 0; rel != ""; {
 		var part string
@@ -85,7 +85,8 @@ func follow(at, rel string) (string, error) {
 			at = next
 			continue
 		}
-		if links++; links > maxLinks {
+		links++
+		if links > maxLinks {
 			return "", errors.New("its destination leads through a loop of links at " + next)
 		}
 		if filepath.IsAbs(link) {

@@ -10,7 +10,7 @@ import (
 
 // Undo removes what Apply installs, then the folders that this leaves empty, except the
 // prefix's standard ones. Files that are already gone, sources included, do not matter. It
-// returns the files that it removed, relative to the prefix, misc entries aside.
+// returns the files that it removed, relative to the prefix, without misc entries.
 func Undo(entries []opam.InstallEntry, sourceDir, prefix string, o Options) (removed []string, err error) {
 	places, err := newResolver(prefix)
 	if err != nil {

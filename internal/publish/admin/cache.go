@@ -127,7 +127,8 @@ func (r *CacheResult) plan(packages []*opam.Package) []*download {
 	var downloads []*download
 	planned := map[string]bool{}
 	add := func(p *opam.Package, source opam.Source) {
-		if key := fmt.Sprint(source.Checksums); len(source.Checksums) == 0 {
+		key := fmt.Sprint(source.Checksums)
+		if len(source.Checksums) == 0 {
 			r.Skipped = append(r.Skipped, SourceProblem{p.ID(), redact.URL(source.URL), "it has no checksum"})
 		} else if !planned[key] {
 			planned[key], downloads = true, append(downloads, &download{id: p.ID(), source: source})

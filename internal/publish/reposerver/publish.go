@@ -1,7 +1,6 @@
 package reposerver
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/json"
@@ -144,12 +143,15 @@ func (r *Result) writeForm(ctx context.Context, form *multipart.Writer, dir stri
 
 // credentials also makes sure that a new key will have somewhere to go.
 func credentials(req Request, keyFile string) (http.Header, error) {
-	token, tokenErr := secretFrom(tokenVariable, req.TokenFile)
-	key, keyErr := secretFrom(keyVariable, req.KeyFile)
-	if keyErr == nil && key == "" && fsutil.Exists(keyFile) {
-		key, keyErr = ReadSecret(keyFile)
+	token, err := secretFrom(tokenVariable, req.TokenFile)
+	if err != nil {
+		return nil, err
 	}
-	if err := cmp.Or(tokenErr, keyErr); err != nil {
+	key, err := secretFrom(keyVariable, req.KeyFile)
+	if err == nil && key == "" && fsutil.Exists(keyFile) {
+		key, err = ReadSecret(keyFile)
+	}
+	if err != nil {
 		return nil, err
 	}
 	if token == "" {
@@ -183,7 +185,10 @@ func send(ctx context.Context, target *url.URL, header http.Header, body *os.Fil
 	}
 	response, err := client.Do(request)
 	if err != nil {
-		return nil, cmp.Or(errors.Unwrap(err), err)
+		if failed, ok := errors.AsType[*url.Error](err); ok {
+			return nil, failed.Err
+		}
+		return nil, err
 	}
 	defer response.Body.Close()
 	decoder := json.NewDecoder(io.LimitReader(response.Body, 2*limits.DefinitionBytes))

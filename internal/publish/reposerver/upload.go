@@ -172,7 +172,8 @@ func checkArchive(ctx context.Context, file string) error {
 				return fmt.Errorf("%q lies behind the link %q", e.Path, dir)
 			}
 		}
-		if entries++; e.Mode&fs.ModeSymlink != 0 {
+		entries++
+		if e.Mode&fs.ModeSymlink != 0 {
 			links[e.Path] = true
 		}
 		return nil
@@ -197,8 +198,12 @@ func checkGzip(file string) error {
 	if err != nil {
 		return errors.New("it is not a .tar.gz")
 	}
-	if _, err := io.CopyN(io.Discard, content, limits.UnpackedBytes); !errors.Is(err, io.EOF) {
-		return cmp.Or(err, fmt.Errorf("it unpacks to more than the limit of %d GiB", limits.UnpackedBytes>>30))
+	_, err = io.CopyN(io.Discard, content, limits.UnpackedBytes)
+	switch {
+	case errors.Is(err, io.EOF):
+		return nil
+	case err != nil:
+		return err
 	}
-	return nil
+	return fmt.Errorf("it unpacks to more than the limit of %d GiB", limits.UnpackedBytes>>30)
 }

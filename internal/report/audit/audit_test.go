@@ -33,7 +33,7 @@ func about(t *testing.T, fields string) []Advisory {
 	return []Advisory{must(t, "```\nid: OSEC-2000-02\n"+fields+"\n```")}
 }
 
-func locking(ids ...string) (packages []lock.Package) {
+func lockWith(ids ...string) (packages []lock.Package) {
 	for _, id := range ids {
 		name, version, _ := opam.ParseID(id)
 		packages = append(packages, lock.Package{Package: &opam.Package{Name: name, Version: version}})
@@ -42,7 +42,7 @@ func locking(ids ...string) (packages []lock.Package) {
 }
 
 func lockOf(ids ...string) *lock.Lock {
-	return &lock.Lock{Platforms: []string{"linux-x86_64", "macos-arm64"}, Solution: lock.Solution{Packages: locking(ids...)}}
+	return &lock.Lock{Platforms: []string{"linux-x86_64", "macos-arm64"}, Solution: lock.Solution{Packages: lockWith(ids...)}}
 }
 
 func TestParse(t *testing.T) {
@@ -98,8 +98,8 @@ func TestWhatAnAdvisoryCovers(t *testing.T) {
 
 func TestToolsAndEnvironmentsCount(t *testing.T) {
 	l := lockOf("quill.2.1")
-	l.Tools = map[string][]lock.Package{"pen": locking("pen.1", "quill.1.0")}
-	l.Environments = map[string]lock.Solution{"old": {Packages: locking("quill.1.0")}}
+	l.Tools = map[string][]lock.Package{"pen": lockWith("pen.1", "quill.1.0")}
+	l.Environments = map[string]lock.Solution{"old": {Packages: lockWith("quill.1.0")}}
 	found := Check(l, []Advisory{must(t, sample)}, nil).Findings
 	if len(found) != 1 || !slices.Equal(found[0].UsedBy, []string{"tool pen", "environment old"}) {
 		t.Errorf("got %+v", found)

@@ -110,7 +110,7 @@ func firstFixed(bounds, part *opam.Filter, after opam.Version) (first opam.Versi
 	return first
 }
 
-// usesOf returns a lock's packages by name, less the project's own.
+// usesOf returns a lock's packages by name, without the project's own.
 func usesOf(l *lock.Lock) map[string][]*use {
 	uses := map[string][]*use{}
 	note := func(user string, packages []lock.Package) {

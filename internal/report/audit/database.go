@@ -1,7 +1,6 @@
 package audit
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/json"
@@ -66,8 +65,8 @@ type snapshot struct {
 	size int64
 }
 
-// isAdvisory tells a file such as advisories/2026/OSEC-2026-01.md, in a database or in
-// any part of one, from the other Markdown files there.
+// isAdvisory reports whether a file is an advisory, such as advisories/2026/OSEC-2026-01.md,
+// and not another Markdown file. The path may start at any folder of the database.
 func isAdvisory(name string) bool {
 	stem, markdown := strings.CutSuffix(path.Base(name), ".md")
 	listed := strings.Contains("/"+name, "/advisories/") && !strings.EqualFold(stem, "readme")
@@ -78,7 +77,8 @@ func (db *snapshot) collect(e archive.Entry) (err error) {
 	if !e.Mode.IsRegular() || e.Link != "" || !isAdvisory(e.Path) {
 		return nil
 	}
-	if db.size += e.Size; db.size > limits.LockBytes {
+	db.size += e.Size
+	if db.size > limits.LockBytes {
 		return fmt.Errorf("they are larger than the limit of %d MiB", limits.LockBytes>>20)
 	}
 	if db.Files == nil {
@@ -96,10 +96,10 @@ func (db *snapshot) download(ctx context.Context, client *fetch.Client, url stri
 	if local {
 		return client.Latest(ctx, url, "", time.Time{}, refill)
 	}
-	kept := filepath.Join(client.CacheDir, "advisories-1", fmt.Sprintf("%x.json", sha256.Sum256([]byte(url))))
-	data, readErr := os.ReadFile(kept)
-	info, statErr := os.Stat(kept)
-	if cmp.Or(readErr, statErr, json.Unmarshal(data, db)) != nil {
+	cached := filepath.Join(client.CacheDir, "advisories-1", fmt.Sprintf("%x.json", sha256.Sum256([]byte(url))))
+	data, readErr := os.ReadFile(cached)
+	info, statErr := os.Stat(cached)
+	if readErr != nil || statErr != nil || json.Unmarshal(data, db) != nil {
 		*db = snapshot{}
 	} else if client.Offline {
 		if client.Warn != nil {
@@ -111,7 +111,7 @@ func (db *snapshot) download(ctx context.Context, client *fetch.Client, url stri
 		return err
 	}
 	if data, err := json.Marshal(db); err == nil {
-		_ = fsutil.WriteFile(kept, data, 0o644) // only a later offline run would miss it
+		_ = fsutil.WriteFile(cached, data, 0o644) // only a later offline run would miss it
 	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/cli/ui"
@@ -107,10 +108,10 @@ func (st *Status) switchFinding() Finding {
 		Missing: "there is none", Stale: "out of date", Foreign: "not made by opamx", Interrupted: "a sync is under way or was killed",
 	}
 	if st.Switch != Current {
-		return Finding{"_opam", Warning, details[st.Switch], "run `opamx sync`"}
+		return Finding{dirname.Switch, Warning, details[st.Switch], "run `opamx sync`"}
 	}
 	detail := "current, with " + ui.Count(st.Installed, "package")
-	return Finding{"_opam", OK, detail, ""}
+	return Finding{dirname.Switch, OK, detail, ""}
 }
 
 func (st *Status) shellFinding() Finding {

@@ -84,7 +84,9 @@ func StatusOf(ctx context.Context, s *session.Session, p *project.Project) (*Sta
 			choice.Frozen = len(reasons) > 0
 			st.wanted, st.unfit = syncing.Select(ctx, p, l, choice)
 		}
-		if st.Lock, st.Reasons = Current, append(st.Reasons, reasons...); len(reasons) > 0 {
+		st.Lock = Current
+		st.Reasons = append(st.Reasons, reasons...)
+		if len(reasons) > 0 {
 			st.Lock = Stale
 		}
 	}
@@ -108,7 +110,8 @@ func (st *Status) readSwitch(env map[string]string) error {
 		if err != nil {
 			return err
 		}
-		if installed = append(installed, p); record.Compiler {
+		installed = append(installed, p)
+		if record.Compiler {
 			st.Compiler = record.Name + " " + string(record.Version)
 		}
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/opamx/opamx/opam"
 )
 
-// sections returns a package's .config file, less all but its library and syntax sections.
+// sections returns a package's .config file, keeping only its library and syntax sections.
 func (w *walker) sections(pkg string) (*opam.File, error) {
 	path := filepath.Join(w.Prefix, ".opam-switch", "config", pkg+".config")
 	data, err := textfile.Read(path, limits.DefinitionBytes)

@@ -36,7 +36,7 @@ type Query struct {
 	Recursive bool
 }
 
-// Switch tells where installed packages lie.
+// Switch tells where installed packages are.
 type Switch struct {
 	Prefix string
 	// Stdlib returns the folder of OCaml's standard library. It is called only if needed.
@@ -118,14 +118,15 @@ func withoutRepeatedIncludes(args []string) []string {
 			out = append(out, args[i])
 			continue
 		}
-		if i++; !seen[args[i]] {
+		i++
+		if !seen[args[i]] {
 			seen[args[i]], out = true, append(out, "-I", args[i])
 		}
 	}
 	return out
 }
 
-// Line joins arguments. It quotes only those that a shell would take apart or run, so
+// Line joins arguments. It quotes only those that a shell would split or expand, so
 // that the usual answer works inside $(…) as it is.
 func Line(args []string) string {
 	words := slices.Clone(args)

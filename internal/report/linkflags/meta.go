@@ -43,7 +43,7 @@ func (m *meta) get(variable string, predicates []string) string {
 	return strings.TrimSpace(base + " " + strings.Join(additions, " "))
 }
 
-// list is get for a variable that holds names, apart by spaces or commas.
+// list is get for a variable that holds names, separated by spaces or commas.
 func (m *meta) list(variable string, predicates []string) []string {
 	return strings.Fields(strings.ReplaceAll(m.get(variable, predicates), ",", " "))
 }
@@ -57,13 +57,14 @@ type metaParser struct {
 func parseMeta(path, text string) (*meta, error) {
 	p := metaParser{path: path, text: text}
 	m := p.block(0)
-	if p.skip(); p.at < len(text) {
+	p.skip()
+	if p.at < len(text) {
 		p.expected("a variable or a package")
 	}
 	return m, p.err
 }
 
-// expected fails, and ends the input so that every loop stops.
+// expected records a syntax error, and ends the input so that every loop stops.
 func (p *metaParser) expected(what string) {
 	if p.err == nil {
 		p.err = fmt.Errorf("%s:%d: expected %s", p.path, 1+strings.Count(p.text[:p.at], "\n"), what)

@@ -43,15 +43,22 @@ func Shared(tb testing.TB, name string) string {
 	return path
 }
 
-// Program returns the path of a program. Its absence skips the test, but fails it
-// when OPAMX_TEST_STRICT is set, as in CI.
+// Missing skips a test because this machine lacks something that it needs. When
+// OPAMX_TEST_STRICT is set, as in CI, it fails the test instead.
+func Missing(tb testing.TB, reason string) {
+	tb.Helper()
+	if os.Getenv("OPAMX_TEST_STRICT") != "" {
+		tb.Fatal(reason)
+	}
+	tb.Skip("skipped: " + reason)
+}
+
+// Program returns the path of a program, or calls Missing.
 func Program(tb testing.TB, name string) string {
 	tb.Helper()
 	path, err := exec.LookPath(name)
-	if err != nil && os.Getenv("OPAMX_TEST_STRICT") != "" {
-		tb.Fatalf("%s is not installed", name)
-	} else if err != nil {
-		tb.Skipf("skipped: %s is not installed", name)
+	if err != nil {
+		Missing(tb, name+" is not installed")
 	}
 	return path
 }

@@ -73,14 +73,14 @@ func Formula(tb testing.TB, text string) *opam.Formula {
 	return f
 }
 
-// Dice draws small universes. Their names are the first letters of the alphabet, their
+// Dice generates small random universes. Their names are the first letters of the alphabet, their
 // versions run from 1, and their filters ask whether os is "linux".
 type Dice struct {
 	*rand.Rand
 	Names, Versions int
 }
 
-// NewDice returns the dice of a seed.
+// NewDice returns a generator with the given seed.
 func NewDice(seed, names, versions int) Dice {
 	return Dice{rand.New(rand.NewPCG(uint64(seed), 0)), names, versions}
 }
@@ -100,7 +100,7 @@ func (d Dice) bound() string {
 
 func (d Dice) filter() string { return []string{`os = "linux"`, `os != "linux"`}[d.IntN(2)] }
 
-// atom draws an atom of depends; mostly on a later name, so that cycles are not the rule.
+// atom draws an atom of depends; mostly on a later name, so that cycles are rare.
 func (d Dice) atom(owner int) string {
 	name := d.Name()
 	for name[0] <= byte('a'+owner) && !d.OneIn(5) {

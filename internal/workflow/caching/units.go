@@ -29,7 +29,8 @@ func ParseSize(text string) (Size, error) {
 		power = 1 + strings.Index("kmgt", unit[:1])
 		ok = ok && power > 0 && (unit[1:] == "" || unit[1:] == "i")
 	}
-	if value *= float64(int64(1) << (10 * power)); !ok || value > 1<<62 {
+	value *= float64(int64(1) << (10 * power))
+	if !ok || value > 1<<62 {
 		return 0, fmt.Errorf("%q is not a size such as 500M or 10G", text)
 	}
 	return Size(value), nil
@@ -40,7 +41,8 @@ func ParseAge(text string) (time.Duration, error) {
 	const day = 24 * time.Hour
 	value, unit, ok := splitQuantity(text)
 	length := map[string]time.Duration{"s": time.Second, "m": time.Minute, "h": time.Hour, "d": day, "w": 7 * day}[unit]
-	if value *= float64(length); !ok || length == 0 || value > 1<<62 {
+	value *= float64(length)
+	if !ok || length == 0 || value > 1<<62 {
 		return 0, fmt.Errorf("%q is not an age such as 12h, 30d or 8w", text)
 	}
 	return time.Duration(value), nil

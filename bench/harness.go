@@ -15,24 +15,26 @@ import (
 	"time"
 )
 
-// rig is the scratch folder in which both programs run, cut off from the user's own
+// harness is the scratch folder in which both programs run, isolated from the user's own
 // settings and from the network.
-type rig struct {
+type harness struct {
 	data, work string
 	// opamInit is how long `opam init` took on the snapshot, once initOpam has run.
 	opamInit time.Duration
 }
 
-func (r *rig) path(parts ...string) string {
+func (r *harness) path(parts ...string) string {
 	return filepath.Join(append([]string{r.work}, parts...)...)
 }
 
-func (r *rig) snapshot() string { return filepath.Join(r.data, "opam-repository-2026-08-22.tar.gz") }
+func (r *harness) snapshot() string {
+	return filepath.Join(r.data, "opam-repository-2026-08-22.tar.gz")
+}
 
 // opamx is the binary under test.
-func (r *rig) opamx() string { return r.path("bin", "opamx") }
+func (r *harness) opamx() string { return r.path("bin", "opamx") }
 
-func (r *rig) build() error {
+func (r *harness) build() error {
 	cmd := exec.Command("go", "build", "-ldflags=-s -w", "-o", r.path("linked"), "./cmd/opamx")
 	cmd.Env, cmd.Stderr = append(os.Environ(), "CGO_ENABLED=0"), os.Stderr
 	if err := cmd.Run(); err != nil {
@@ -48,7 +50,7 @@ func (r *rig) build() error {
 }
 
 // command prepares a program to run in dir; append to its Env to change a setting.
-func (r *rig) command(dir string, args ...string) *exec.Cmd {
+func (r *harness) command(dir string, args ...string) *exec.Cmd {
 	cmd := exec.Command(args[0], args[1:]...)
 	cmd.Dir = dir
 	cmd.Env = []string{
@@ -59,7 +61,7 @@ func (r *rig) command(dir string, args ...string) *exec.Cmd {
 }
 
 // initOpam gives opam a root whose only repository is the snapshot, once.
-func (r *rig) initOpam() error {
+func (r *harness) initOpam() error {
 	if r.opamInit > 0 {
 		return nil
 	}
@@ -146,7 +148,7 @@ func duration(d time.Duration) string {
 	return fmt.Sprintf("%.2f s", d.Seconds())
 }
 
-// ratio words how many times longer a is than b.
+// ratio formats how many times longer a is than b.
 func ratio(a, b time.Duration) string {
 	times := a.Seconds() / b.Seconds()
 	if times < 10 {

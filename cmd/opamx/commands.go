@@ -60,6 +60,20 @@ func addCommands(root *cobra.Command, a *app) {
 	root.AddCommand(hiddenCommands(a)...)
 }
 
+// idleCommand returns the constructor of a command that mostly finds nothing to do, or nil
+// for any other name. Such a command is mostly start-up, so no other is built beside it.
+func idleCommand(name string) func(*app) *cobra.Command {
+	switch name {
+	case "sync":
+		return syncCommand
+	case "run":
+		return runCommand
+	case "env":
+		return envCommand
+	}
+	return nil
+}
+
 func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
 	root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
 	for _, cmd := range commands {

@@ -31,7 +31,7 @@ func postponeFirstCollection() {
 
 func run(args []string) int {
 	a := &app{ui: &ui.Printer{In: os.Stdin, Out: os.Stdout, Err: os.Stderr, ErrStyle: ui.StyleFor("auto", os.Stderr)}}
-	root := rootCommand(a)
+	root := rootCommandFor(a, args)
 	root.SetArgs(args)
 	cmd, err := root.ExecuteContextC(interrupt.NewContext())
 	if err == nil {

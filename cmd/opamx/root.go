@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"os"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -25,7 +24,27 @@ type app struct {
 	started bool
 }
 
+// rootCommand returns opamx with all its commands.
 func rootCommand(a *app) *cobra.Command {
+	root := emptyRootCommand(a)
+	addCommands(root, a)
+	refuseUnknownSubcommands(root)
+	refuseUnknownHelp(root)
+	return root
+}
+
+// rootCommandFor returns opamx with the commands that a command line can reach.
+func rootCommandFor(a *app, args []string) *cobra.Command {
+	build := idleCommand(argOr(args, ""))
+	if build == nil {
+		return rootCommand(a)
+	}
+	root := emptyRootCommand(a)
+	root.AddCommand(build(a))
+	return root
+}
+
+func emptyRootCommand(a *app) *cobra.Command {
 	cobra.EnableCommandSorting = false
 	root := &cobra.Command{
 		Use:               "opamx",
@@ -50,9 +69,6 @@ func rootCommand(a *app) *cobra.Command {
 	flags.StringVar(&a.color, "color", "auto", "use colour `WHEN`: auto, always or never")
 
 	root.SetFlagErrorFunc(usageError)
-	addCommands(root, a)
-	refuseUnknownSubcommands(root)
-	refuseUnknownHelp(root)
 	return root
 }
 
@@ -65,8 +81,8 @@ func (a *app) start(cmd *cobra.Command) error {
 	if err := applyFlagVariables(cmd); err != nil {
 		return fault.New(fault.Usage, "%w", err)
 	}
-	// These commands mostly find nothing to do, and start listening only once they find work.
-	if !slices.Contains([]string{"opamx sync", "opamx run", "opamx env"}, cmd.CommandPath()) {
+	// An idle command starts listening only once it finds work.
+	if cmd.Parent() != cmd.Root() || idleCommand(cmd.Name()) == nil {
 		interrupt.Listen(cmd.Context())
 	}
 	if a.color != "auto" && a.color != "always" && a.color != "never" {

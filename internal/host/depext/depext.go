@@ -31,11 +31,12 @@ func Needed(packages []lock.Package, env opam.Env) []string {
 
 // Manager is a system's package manager.
 type Manager struct {
-	// Name is apt, dnf, apk, pacman, zypper or brew.
+	// Name is apt, dnf, apk, pacman, zypper, brew, port, emerge or nix.
 	Name string
 	// install is the command, less the names.
 	install []string
-	// query finds versions, and may find more names than it is asked for.
+	// query finds versions, and may find more names than it is asked for. It is nil for
+	// nix, which installs nothing for good.
 	query func(ctx context.Context, names []string) (map[string]string, error)
 }
 
@@ -55,6 +56,12 @@ func For(distribution, family string) (*Manager, bool) {
 			return &Manager{"zypper", []string{"zypper", "--non-interactive", "install"}, queryRPM}, true
 		case "homebrew":
 			return &Manager{"brew", []string{"brew", "install"}, queryBrew}, true
+		case "macports":
+			return &Manager{"port", []string{"port", "-N", "install"}, queryPort}, true
+		case "gentoo":
+			return &Manager{"emerge", []string{"emerge", "--noreplace"}, queryPortage}, true
+		case "nixos":
+			return &Manager{"nix", []string{"nix-shell", "-p"}, nil}, true
 		}
 	}
 	return nil, false
@@ -63,7 +70,7 @@ func For(distribution, family string) (*Manager, bool) {
 // Detect returns the host's manager, if it is one that opamx knows and it is installed.
 func Detect(host platform.Host) (*Manager, bool) {
 	m, ok := For(host.Distribution, host.Family)
-	if !ok {
+	if !ok || m.query == nil {
 		return nil, false
 	}
 	if m.Name == "dnf" && !onPath("dnf") {
@@ -104,21 +111,62 @@ func (m *Manager) Installed(ctx context.Context, names []string) (map[string]str
 	return installed, nil
 }
 
+// epel is the package that adds the repository in which some others are found.
+const epel = "epel-release"
+
 // Command returns the command that installs names without asking, through sudo or doas if
 // need be. It leaves out what is not a plain name, and is nil if nothing is left.
-func (m *Manager) Command(names []string) []string {
-	names = m.plain(names)
-	if len(names) == 0 {
+func (m *Manager) Command(names []string) []string { return m.command(names, nil) }
+
+// Unattended is Command with the variables by which opam keeps a manager from asking
+// questions or updating itself. They are part of the command, since sudo clears the environment.
+func (m *Manager) Unattended(names []string) []string {
+	switch m.Name {
+	case "apt":
+		return m.command(names, []string{"env", "DEBIAN_FRONTEND=noninteractive"})
+	case "brew":
+		return m.command(names, []string{"env", "HOMEBREW_NO_AUTO_UPDATE=1"})
+	}
+	return m.Command(names)
+}
+
+func (m *Manager) command(names, prefix []string) []string {
+	// A MacPorts name and its variants are two words.
+	words := strings.Fields(strings.Join(m.plain(names), " "))
+	if len(words) == 0 {
 		return nil
 	}
-	var elevate []string
-	if m.Name != "brew" && os.Geteuid() != 0 {
-		elevate = []string{"sudo"}
-		if !onPath("sudo") && onPath("doas") {
-			elevate[0] = "doas"
-		}
+	command := slices.Concat(m.install, words)
+	if at := slices.Index(words, epel); at >= 0 && len(words) > 1 {
+		first := slices.Concat(m.install, []string{epel})
+		second := slices.Concat(m.install, slices.Delete(words, at, at+1))
+		command = []string{"sh", "-c", Quote(first) + " && " + Quote(second)}
 	}
-	return slices.Concat(elevate, m.install, names)
+	return slices.Concat(m.elevation(), prefix, command)
+}
+
+// elevation returns the program that runs the manager as root, if one is needed.
+func (m *Manager) elevation() []string {
+	switch {
+	case m.Name == "brew" || m.Name == "nix" || os.Geteuid() == 0:
+		return nil
+	case !onPath("sudo") && onPath("doas"):
+		return []string{"doas"}
+	}
+	return []string{"sudo"}
+}
+
+// Advice returns what to tell of the system packages that a failed package lists, on a host
+// where Detect finds no manager to ask. It is "" if there are none.
+func Advice(host platform.Host, names []string) string {
+	if len(names) == 0 {
+		return ""
+	}
+	advice := "it needs these system packages, which opamx cannot check here: " + strings.Join(names, ", ")
+	if m, known := For(host.Distribution, host.Family); known && m.Command(names) != nil {
+		advice += "\n      to get them: " + Quote(m.Command(names))
+	}
+	return advice
 }
 
 // plain keeps the names that the manager cannot take for an option, a pattern, a file, a
@@ -139,6 +187,11 @@ func (m *Manager) IsPlain(name string) bool {
 		marks += ":()" // perl(IPC::Run)
 	case "brew":
 		marks += "@/" // user/tap/name@3
+	case "emerge":
+		marks += "/:" // dev-lang/python:3.12
+	case "port":
+		port, variants, _ := strings.Cut(name, " +") // gtk3 +quartz
+		return isPlain(port, marks) && only(variants, marks)
 	}
 	return isPlain(name, marks)
 }
@@ -148,7 +201,7 @@ func isPlain(name, marks string) bool {
 		return strings.HasSuffix(name, suffix)
 	})
 	return name != "" && isAlphanumeric(rune(name[0])) && only(name, marks) &&
-		!strings.HasSuffix(name, "-") && !strings.Contains(name, "..") && !isFile
+		!strings.HasSuffix(name, "-") && !strings.Contains(name, "..") && !strings.Contains(name, "//") && !isFile
 }
 
 func isAlphanumeric(c rune) bool {
@@ -164,7 +217,7 @@ func only(text, marks string) bool {
 func Quote(command []string) string {
 	words := slices.Clone(command)
 	for i, word := range words {
-		if word == "" || !only(word, "+-._:@/") {
+		if word == "" || !only(word, "+-._:@/=") {
 			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 		}
 	}

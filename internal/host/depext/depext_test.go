@@ -7,7 +7,9 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/fstest"
 
+	"github.com/opamx/opamx/internal/host/platform"
 	"github.com/opamx/opamx/internal/testutil/testenv"
 )
 
@@ -87,6 +89,47 @@ func TestBrew(t *testing.T) {
 	check(t, manager(t, "homebrew"), map[string]string{"pkg-config": "2.3", "a/tap/pkg-config": "2.3", "xquartz": "2.8"}, "other")
 }
 
+func TestMacPorts(t *testing.T) {
+	fake(t, "port", `printf '  zlib @1.2_0 (active)\n  gtk3 @3.24_0+quartz+x11 (active)\n  old @1_0\n'`)
+	m := manager(t, "macports")
+	check(t, m, map[string]string{"zlib": "1.2_0", "gtk3 +quartz": "3.24_0+quartz+x11"}, "old", "zlib +universal")
+	if got := Quote(m.Command([]string{"gtk3 +quartz", "a + -f"})); !strings.HasSuffix(got, "port -N install gtk3 +quartz") {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestPortage(t *testing.T) {
+	got, err := readPortage(fstest.MapFS{
+		"dev-lang/python-3.12.1-r2/SLOT": {Data: []byte("3.12/3.12\n")},
+		"media-fonts/font-100dpi-1.0/A":  {},
+	})
+	want := inventory{
+		"dev-lang/python": "3.12.1-r2", "python": "3.12.1-r2", "dev-lang/python:3.12": "3.12.1-r2",
+		"media-fonts/font-100dpi": "1.0", "font-100dpi": "1.0",
+	}
+	if err != nil || !maps.Equal(got, want) {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestCommands(t *testing.T) {
+	for _, c := range []struct{ distribution, names, want string }{
+		{"debian", "a", "env DEBIAN_FRONTEND=noninteractive apt-get install -y a"},
+		{"homebrew", "a", "env HOMEBREW_NO_AUTO_UPDATE=1 brew install a"},
+		{"centos", "a epel-release z", "sh -c 'dnf install -y epel-release && dnf install -y a z'"},
+		{"centos", "epel-release", "dnf install -y epel-release"},
+	} {
+		m := manager(t, c.distribution)
+		if got := Quote(m.Unattended(strings.Fields(c.names))[len(m.elevation()):]); got != c.want {
+			t.Errorf("got %s, want %s", got, c.want)
+		}
+	}
+	nixos := platform.Host{Platform: platform.Platform{Distribution: "nixos"}}
+	if got := Advice(nixos, []string{"gmp", "m4"}); !strings.Contains(got, "gmp, m4") || !strings.HasSuffix(got, "nix-shell -p gmp m4") {
+		t.Errorf("got %s", got)
+	}
+}
+
 func TestAFailingManagerIsAnError(t *testing.T) {
 	fake(t, "dpkg-query", `echo database locked >&2; exit 2`)
 	if _, err := manager(t, "debian").Installed(t.Context(), []string{"m4"}); err == nil || !strings.Contains(err.Error(), "database locked") {
@@ -96,7 +139,7 @@ func TestAFailingManagerIsAnError(t *testing.T) {
 
 func TestNamesAreOnlyEverNames(t *testing.T) {
 	hostile := []string{"", "-y", "--root=/", "libc6-", "a b", "a;b", "$(a)", "a*", "~i", "!a", "./a", "/a", "a/../b", "a.deb", "a.rpm", "a.rb", "a\nb"}
-	for _, distribution := range []string{"debian", "fedora", "alpine", "arch", "opensuse", "homebrew"} {
+	for _, distribution := range []string{"debian", "fedora", "alpine", "arch", "opensuse", "homebrew", "macports", "gentoo", "nixos"} {
 		m := manager(t, distribution)
 		if command := m.Command(append(hostile, "https://example.org/a")); command != nil {
 			t.Errorf("%s would run %q", m.Name, command)

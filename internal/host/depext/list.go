@@ -44,13 +44,17 @@ type Package struct {
 // NoManager is the error for a system whose package manager is not known.
 func NoManager(platform string) error {
 	return fault.New(fault.Other, "no package manager is known for %s", platform).
-		WithHint("opamx knows apt, dnf, apk, pacman, zypper and brew")
+		WithHint("opamx knows apt, dnf, apk, pacman, zypper, brew, port, emerge and nix")
 }
 
 // List returns what the packages of every group, tool and environment of a lock need.
 func List(ctx context.Context, l *lock.Lock, q Query) (*Report, error) {
 	host, variables := q.Host, q.Host.Variables()
-	manager, known := Detect(host)
+	manager, detected := Detect(host)
+	known := detected
+	if !detected && host.Distribution == "nixos" {
+		manager, known = For(host.Distribution, host.Family)
+	}
 	if q.Platform != "" {
 		p, err := platform.Parse(q.Platform)
 		if err != nil {
@@ -74,7 +78,7 @@ func List(ctx context.Context, l *lock.Lock, q Query) (*Report, error) {
 	}
 	names := slices.Sorted(maps.Keys(users))
 	if q.Missing {
-		if !known {
+		if !detected {
 			return nil, NoManager(host.String())
 		}
 		installed, err := manager.Installed(ctx, names)

@@ -156,3 +156,55 @@ func queryBrew(ctx context.Context, names []string) (map[string]string, error) {
 	}
 	return versions, nil
 }
+
+// queryPort reads lines such as "gtk3 @3.24.21_0+quartz+x11 (active)".
+func queryPort(ctx context.Context, names []string) (map[string]string, error) {
+	output, _, err := runQuery(ctx, 0, "port", "-q", "installed")
+	active := inventory{}
+	for line := range strings.Lines(output) {
+		if words := strings.Fields(line); len(words) >= 3 && words[2] == "(active)" {
+			active[words[0]] = strings.TrimPrefix(words[1], "@")
+		}
+	}
+	versions := inventory{}
+	for _, name := range names {
+		port, wanted, _ := strings.Cut(name, " +")
+		version, installed := active[port]
+		variants := strings.Split(version, "+")[1:]
+		for variant := range strings.FieldsFuncSeq(wanted, func(r rune) bool { return r == '+' }) {
+			installed = installed && slices.Contains(variants, variant)
+		}
+		if installed {
+			versions[name] = version
+		}
+	}
+	return versions, err
+}
+
+func queryPortage(context.Context, []string) (map[string]string, error) {
+	return readPortage(os.DirFS("/var/db/pkg"))
+}
+
+// readPortage reads Gentoo's database, which has a folder CATEGORY/NAME-VERSION[-rN] for each
+// package. A package is found as NAME, CATEGORY/NAME and CATEGORY/NAME:SLOT.
+func readPortage(database fs.FS) (inventory, error) {
+	folders, err := fs.Glob(database, "*/*")
+	versions := inventory{}
+	for _, folder := range folders {
+		withoutRevision := folder
+		if at := strings.LastIndex(folder, "-r"); at >= 0 && strings.Trim(folder[at+2:], "0123456789") == "" {
+			withoutRevision = folder[:at]
+		}
+		at := strings.LastIndexByte(withoutRevision, '-')
+		if at < 0 {
+			continue
+		}
+		name, version := folder[:at], folder[at+1:]
+		versions[name], versions[path.Base(name)] = version, version
+		if data, err := fs.ReadFile(database, folder+"/SLOT"); err == nil {
+			slot, _, _ := strings.Cut(strings.TrimSpace(string(data)), "/")
+			versions[name+":"+slot] = version
+		}
+	}
+	return versions, err
+}

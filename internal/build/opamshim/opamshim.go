@@ -1,5 +1,5 @@
 // Package opamshim answers builds that run opam. It knows the questions that builds ask,
-// and only the switch that is being built.
+// and only the switch that is being built. Any other question fails, rather than get a wrong answer.
 package opamshim
 
 import (
@@ -9,7 +9,6 @@ import (
 	"maps"
 	"os"
 	"os/exec"
-	"path"
 	"slices"
 	"strings"
 	"syscall"
@@ -26,57 +25,6 @@ const Command = "__opam"
 
 // notFound is opam's exit code for an unknown variable or package.
 const notFound fault.Code = 5
-
-// request is a command line, taken apart.
-type request struct {
-	words   []string
-	options map[string]string
-	// rest is what follows "--".
-	rest []string
-}
-
-func parse(args []string) request {
-	r := request{options: map[string]string{}}
-	valued := []string{"--switch", "--root", "--cli", "--color", "--package", "--shell", "--columns", "--separator", "--field", "-f"}
-	for i := 0; i < len(args); i++ {
-		name, value, joined := strings.Cut(args[i], "=")
-		switch {
-		case args[i] == "--":
-			r.rest = args[i+1:]
-			return r
-		case !strings.HasPrefix(name, "-"):
-			r.words = append(r.words, args[i])
-		case !joined && slices.Contains(valued, name) && i+1 < len(args):
-			i++
-			r.options[name] = args[i]
-		case !strings.HasPrefix(name, "--") && !joined:
-			for _, letter := range name[1:] {
-				r.options["-"+string(letter)] = ""
-			}
-		default:
-			r.options[name] = value
-		}
-	}
-	return r
-}
-
-func (r request) has(names ...string) bool {
-	return slices.ContainsFunc(names, func(name string) bool { _, ok := r.options[name]; return ok })
-}
-
-// takeVerb removes the subcommand from the words. `config X` is X, but that its list is of variables.
-func (r *request) takeVerb() (verb string) {
-	if len(r.words) > 0 {
-		verb, r.words = r.words[0], r.words[1:]
-	}
-	if verb == "config" {
-		verb = r.takeVerb()
-		if verb == "list" {
-			return "variables"
-		}
-	}
-	return verb
-}
 
 // answerer is the switch and where to write about it.
 type answerer struct {
@@ -99,7 +47,23 @@ func Run(args, environ []string, out io.Writer) error {
 		return fault.New(fault.Other, "opam: no switch is being built: %v", err)
 	}
 	verb := r.takeVerb()
+	if option := r.unknownOption(verb); option != "" {
+		return unavailable("`opam " + verb + " " + option + "`")
+	}
+	if name := r.options["--switch"]; name != "" && name != s.Dir && name != envshell.Lookup(environ, "OPAMSWITCH") {
+		return unavailable("the switch " + name)
+	}
 	a := &answerer{s, r, s.Scope(environ).Env(nil), environ, out}
+	return a.answer(verb, args)
+}
+
+// unavailable is the error for a question that the shim cannot answer as opam would.
+func unavailable(what string) error {
+	return fault.New(fault.Usage, "%s is not available in a build: opamx stands in for opam there, and only answers questions about the installed packages", what)
+}
+
+func (a *answerer) answer(verb string, args []string) error {
+	r := a.request
 	switch {
 	case verb == "var" && len(r.words) == 1 && !strings.Contains(r.words[0], "="):
 		return a.variable(r.words[0])
@@ -122,7 +86,7 @@ func Run(args, environ []string, out io.Writer) error {
 	case verb == "show" || verb == "info":
 		return a.show()
 	}
-	return fault.New(fault.Usage, "`opam %s` is not available in a build: opamx stands in for opam there, and only answers questions", strings.Join(args, " "))
+	return unavailable("`opam " + strings.Join(args, " ") + "`")
 }
 
 func (a *answerer) println(lines ...string) error {
@@ -205,8 +169,11 @@ func (a *answerer) printEnv() error {
 			changes = append(changes, envshell.Change{Name: name, Value: value})
 		}
 	}
-	shell, _ := envshell.ParseShell(a.options["--shell"])
-	_, err := io.WriteString(a.out, cmp.Or(shell, envshell.Sh).Script(changes))
+	shell, known := envshell.ParseShell(cmp.Or(a.options["--shell"], "sh"))
+	if !known {
+		return unavailable("the shell " + a.options["--shell"])
+	}
+	_, err := io.WriteString(a.out, shell.Script(changes))
 	return err
 }
 
@@ -221,68 +188,4 @@ func (a *answerer) switches() error {
 		}
 	}
 	return a.println("#   switch  compiler  description", fmt.Sprintf("->  %s  %s  made by opamx", a.Dir, strings.Join(compilers, ",")))
-}
-
-// field returns what `opam list --columns` and `opam show --field` print of a package.
-func field(p *switchdir.Package, name string) string {
-	switch strings.TrimSuffix(name, ":") {
-	case "name":
-		return p.Name
-	case "package":
-		return p.ID()
-	case "version", "installed-version":
-		return string(p.Version)
-	case "synopsis":
-		if locked, err := p.Locked(); err == nil {
-			return locked.Synopsis
-		}
-	}
-	return ""
-}
-
-func (a *answerer) list() error {
-	columns, lines := "name,installed-version,synopsis", []string{"# Packages matching: installed", "# Name # Installed # Synopsis"}
-	if a.has("-s", "--short") {
-		columns, lines = "name", nil
-	}
-	found := 0
-	for _, p := range a.Packages {
-		if len(a.words) > 0 && !slices.ContainsFunc(a.words, func(pattern string) bool {
-			matched, _ := path.Match(pattern, p.Name)
-			return matched || pattern == p.ID()
-		}) {
-			continue
-		}
-		var cells []string
-		for column := range strings.SplitSeq(cmp.Or(a.options["--columns"], columns), ",") {
-			cells = append(cells, field(p, column))
-		}
-		found, lines = found+1, append(lines, strings.TrimSpace(strings.Join(cells, cmp.Or(a.options["--separator"], " "))))
-	}
-	if !a.has("--check", "--silent") {
-		return a.println(lines...)
-	} else if found == 0 {
-		return fault.New(fault.Other, "opam: no such package is installed")
-	}
-	return nil
-}
-
-func (a *answerer) show() error {
-	var lines []string
-	for _, word := range a.words {
-		name, _, _ := strings.Cut(word, ".")
-		p := a.Package(name)
-		if p == nil {
-			return fault.New(notFound, "opam: %s is not installed", word)
-		}
-		fields := strings.Split(cmp.Or(a.options["--field"], a.options["-f"], "name,version,synopsis"), ",")
-		for _, name := range fields {
-			if len(fields) == 1 {
-				lines = append(lines, field(p, name))
-			} else {
-				lines = append(lines, name+" "+field(p, name))
-			}
-		}
-	}
-	return a.println(lines...)
 }

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/http"
 	"os"
 	"strings"
 	"sync"
@@ -18,6 +19,7 @@ import (
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/redact"
+	"github.com/opamx/opamx/internal/host/program"
 	"github.com/opamx/opamx/internal/source/vcs"
 	"github.com/opamx/opamx/opam"
 )
@@ -41,11 +43,16 @@ type Client struct {
 	// Warn, if set, is called for problems that did not stop a fetch.
 	Warn func(string)
 
+	// parent is the client that made this one for a private cache, or nil.
+	parent       *Client
+	terminal     program.Terminal
 	web          web
 	exactSources sync.Map // URL -> func() (opam.Source, error)
 	downMirrors  sync.Map // mirror -> why it is no longer asked
 	warned       sync.Map
 }
+
+func (c *Client) sharedTerminal() *program.Terminal { return &cmp.Or(c.parent, c).terminal }
 
 // warnOnce warns unless it has on this subject before.
 func (c *Client) warnOnce(subject, format string, args ...any) {
@@ -89,6 +96,29 @@ type attempt struct {
 	err   error
 }
 
+// hint returns what to try after a failed attempt at the source url, or "".
+func (a attempt) hint(url string) string {
+	access, refused := errors.AsType[*vcs.AccessError](a.err)
+	missing, gone := errors.AsType[*vcs.MissingCommitError](a.err)
+	switch {
+	case errors.Is(a.err, offlineError{}):
+		return "run once without --offline, or use a mirror made by `opamx fetch --to DIR`"
+	case a.place != url:
+		return ""
+	case isA[mismatch](a.err):
+		return "the file there has changed since its checksum was taken; an archive mirror may still have the original"
+	case gone && len(missing.Name) == 40:
+		return "if its branch was force-pushed, `opamx upgrade PACKAGE` locks the branch's present commit"
+	case refused && access.SSH:
+		return "if the repository is private, check that ssh has a key for its host, as with `ssh-add -l`"
+	case refused:
+		return "if the repository is private, give git a credential helper, or put a login for its host in ~/.netrc"
+	case errors.Is(a.err, status(http.StatusUnauthorized)):
+		return "put a login for its host in ~/.netrc"
+	}
+	return ""
+}
+
 // failure returns the error for a source that could not be fetched, with one reason for each place.
 func failure(ctx context.Context, url string, attempts ...attempt) error {
 	if ctx.Err() != nil {
@@ -102,12 +132,7 @@ func failure(ctx context.Context, url string, attempts ...attempt) error {
 		} else {
 			fmt.Fprintf(&text, "\n  %s: %s", a.place, reason(a.err))
 		}
-		switch {
-		case errors.Is(a.err, offlineError{}):
-			hint = "run once without --offline, or use a mirror made by `opamx fetch --to DIR`"
-		case isA[mismatch](a.err) && a.place == url:
-			hint = "the file there has changed since its checksum was taken; an archive mirror may still have the original"
-		}
+		hint = cmp.Or(a.hint(url), hint)
 	}
 	return fault.New(fault.Download, "cannot fetch %s", redact.Scrub(url+text.String())).WithHint("%s", hint)
 }

@@ -37,7 +37,7 @@ func (c *Client) Latest(ctx context.Context, url, known string, asOf time.Time, 
 		return err
 	}
 	defer remove()
-	t := &Tree{file: file, source: opam.Source{URL: url}, client: &Client{CacheDir: file + ".cache", Base: c.Base, Offline: c.Offline}}
+	t := &Tree{file: file, source: opam.Source{URL: url}, client: &Client{CacheDir: file + ".cache", Base: c.Base, Offline: c.Offline, parent: c}}
 	state := State{Walk: func(visit archive.Visitor) error { return t.walk(ctx, visit) }}
 	if u.IsVCS() {
 		u.Ref, err = t.client.revisionAt(ctx, u, asOf)

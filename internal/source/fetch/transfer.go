@@ -41,7 +41,7 @@ func (c *Client) transfer(ctx context.Context, t transfer) (token string, err er
 	case t.from.Backend == opam.Local:
 		err = copyFile(t.from.Address, t.to)
 	case t.from.Backend == opam.Rsync:
-		err = rsync(ctx, t.from.Address, t.to)
+		err = c.sharedTerminal().Use(ctx, func() error { return rsync(ctx, t.from.Address, t.to) })
 	case t.from.Backend != opam.HTTP:
 		err = fmt.Errorf("a %s repository is not a file, and has no checksum", t.from.Backend)
 	case len(c.Command) > 0 || strings.HasPrefix(t.from.Address, "ftp:"):

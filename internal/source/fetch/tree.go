@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 
 	"github.com/opamx/opamx/internal/base/fault"
@@ -106,7 +107,7 @@ func revisionKey(backend opam.Backend, revision string) string {
 }
 
 func (c *Client) remote(u opam.URL) vcs.Remote {
-	return vcs.Remote{URL: u, HTTP: c.httpClient()}
+	return vcs.Remote{URL: u, HTTP: c.httpClient(), Terminal: c.sharedTerminal()}
 }
 
 // fetchRevision brings the revision that u names, then its submodules, which it counts.
@@ -132,6 +133,7 @@ func (t *Tree) fetchRevision(ctx context.Context, u opam.URL, count *int) (err e
 		return err
 	}
 	t.snapshot = t.snapshot.At(t.file)
+	t.warnOfLFS()
 	*count += len(others)
 	if *count > maxSubmodules {
 		return t.unpackError(fmt.Errorf("it has more submodules than the limit of %d", maxSubmodules))
@@ -144,6 +146,20 @@ func (t *Tree) fetchRevision(ctx context.Context, u opam.URL, count *int) (err e
 		t.submodules = append(t.submodules, submodule{other.Path, sub})
 	}
 	return nil
+}
+
+func (t *Tree) warnOfLFS() {
+	pointers, err := t.snapshot.LFSPointers()
+	if err != nil || len(pointers) == 0 {
+		return // an error here is met again when unpacking
+	}
+	files := strconv.Quote(pointers[0])
+	if len(pointers) > 1 {
+		files += fmt.Sprintf(" and %d more", len(pointers)-1)
+	}
+	location, _, _ := strings.Cut(t.source.URL, "#")
+	t.client.warnOnce("LFS "+location, "%s keeps %s in Git LFS, so the build gets a pointer in place of the content\n"+
+		"  if the build needs the content, pin a clone with `path` or an archive with `url`", location, files)
 }
 
 func submoduleSource(m vcs.Submodule) opam.Source {
@@ -194,7 +210,11 @@ func (t *Tree) write(ctx context.Context, dir string) error {
 	case t.file != "":
 		return archive.Extract(ctx, t.file, dir)
 	}
-	return archive.Write(dir, func(visit archive.Visitor) error { return archive.WalkSource(ctx, t.folder, visit) })
+	err := archive.Write(dir, func(visit archive.Visitor) error { return archive.WalkSource(ctx, t.folder, visit) })
+	if err != nil {
+		return err
+	}
+	return vcs.AddHistory(ctx, t.folder, dir)
 }
 
 // submodulePlace returns the empty folder that a checkout has left for a submodule.

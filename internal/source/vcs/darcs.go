@@ -25,7 +25,11 @@ func (r Remote) saveDarcs(ctx context.Context, dir, file string) (string, error)
 	} else if r.Ref != "" {
 		args = append(args, "--tag=^"+regexp.QuoteMeta(r.Ref)+"$")
 	}
-	if _, err := program.Output(ctx, func(cmd *exec.Cmd) { cmd.Dir = filepath.Dir(dir) }, "darcs", append(args, r.Address, dir)...); err != nil {
+	err := r.Terminal.Use(ctx, func() error {
+		_, err := program.Output(ctx, func(cmd *exec.Cmd) { cmd.Dir = filepath.Dir(dir) }, "darcs", append(args, r.Address, dir)...)
+		return err
+	})
+	if err != nil {
 		return "", err
 	}
 	log, err := program.Output(ctx, func(cmd *exec.Cmd) { cmd.Dir = dir }, "darcs", "log", "--last=1", "--xml-output")
@@ -78,5 +82,7 @@ func (t tarball) Checkout(ctx context.Context, dir string) error {
 }
 
 func (tarball) Submodules(string) ([]Submodule, error) { return nil, nil }
+
+func (tarball) LFSPointers() ([]string, error) { return nil, nil }
 
 func (tarball) At(file string) Snapshot { return tarball(file) }

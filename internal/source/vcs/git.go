@@ -8,7 +8,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -47,20 +46,27 @@ func (g gitDir) pipe(ctx context.Context, input string, output io.Writer, args .
 	}, "git", append(options, args...)...)
 }
 
-// environment drops the variables by which a git hook that runs opamx names its own repository.
 func (g gitDir) environment() []string {
-	env := slices.DeleteFunc(os.Environ(), func(entry string) bool {
-		switch name, _, _ := strings.Cut(entry, "="); name {
-		case "GIT_DIR", "GIT_WORK_TREE", "GIT_COMMON_DIR", "GIT_INDEX_FILE", "GIT_NAMESPACE", "GIT_OBJECT_DIRECTORY",
-			"GIT_ALTERNATE_OBJECT_DIRECTORIES", "GIT_QUARANTINE_PATH", "GIT_SHALLOW_FILE", "GIT_GRAFT_FILE":
-			return true
-		}
-		return false
-	})
+	env := program.GitEnviron()
 	if g != "" {
 		env = append(env, "GIT_DIR="+string(g))
 	}
 	return append(env, "GIT_DEFAULT_HASH=sha1", "GIT_TERMINAL_PROMPT="+cmp.Or(os.Getenv("GIT_TERMINAL_PROMPT"), "0"))
+}
+
+// contact runs a git command that talks to r's host, and so may ask the user for a login.
+func (r Remote) contact(ctx context.Context, g gitDir, args ...string) (output string, err error) {
+	err = r.Terminal.Use(ctx, func() (err error) {
+		output, err = g.run(ctx, args...)
+		return err
+	})
+	return output, err
+}
+
+// isRewritten reports whether one of the user's url.*.insteadOf settings applies to the address.
+func (r Remote) isRewritten(ctx context.Context) bool {
+	address, err := gitDir("").run(ctx, "ls-remote", "--get-url", "--", r.Address)
+	return err == nil && address != r.Address
 }
 
 // gitAddress reads opam's ssh://host:path as the host:path that git knows.
@@ -73,30 +79,35 @@ func (r Remote) gitAddress() string {
 	return r.Address
 }
 
-// tryHTTP runs work, which uses go-git, if the address is HTTP. If done is false, the caller
-// should run the git program, which knows the user's credentials and proxies.
-func (r Remote) tryHTTP(ctx context.Context, work func() error) (done bool, err error) {
-	if r.HTTP == nil || !strings.HasPrefix(r.Address, "http://") && !strings.HasPrefix(r.Address, "https://") {
-		return false, nil
+// withEitherClient runs builtIn, which uses go-git, if the address is HTTP and the user's
+// settings do not rewrite it. Otherwise, or if that fails, it runs byProgram, since the git
+// program knows the user's credentials and proxies.
+func (r Remote) withEitherClient(ctx context.Context, builtIn, byProgram func() error) error {
+	isHTTP := strings.HasPrefix(r.Address, "http://") || strings.HasPrefix(r.Address, "https://")
+	if r.HTTP == nil || !isHTTP || r.isRewritten(ctx) {
+		return r.markRefusal(byProgram(), nil)
 	}
-	if err = work(); err == nil || ctx.Err() != nil {
-		return true, ctx.Err()
+	httpErr := builtIn()
+	if httpErr == nil || ctx.Err() != nil {
+		return ctx.Err()
 	}
 	if _, missing := exec.LookPath("git"); missing != nil {
-		return true, fmt.Errorf("%w (the program `git` might manage, but is not installed)", err)
+		return r.markRefusal(fmt.Errorf("%w (the program `git` might manage, but is not installed)", httpErr), httpErr)
 	}
-	return false, nil
+	return r.markRefusal(byProgram(), httpErr)
 }
 
 func (r Remote) peekGit(ctx context.Context) (string, error) {
 	var refs map[string]string
-	done, err := r.tryHTTP(ctx, func() (err error) {
+	builtIn := func() (err error) {
 		refs, err = r.listOverHTTP(ctx)
 		return err
-	})
-	if !done {
-		refs, err = r.listByProgram(ctx)
 	}
+	byProgram := func() (err error) {
+		refs, err = r.listByProgram(ctx)
+		return err
+	}
+	err := r.withEitherClient(ctx, builtIn, byProgram)
 	if err != nil {
 		return "", err
 	}
@@ -126,7 +137,7 @@ func refNames(ref string) []string {
 
 func (r Remote) listByProgram(ctx context.Context) (map[string]string, error) {
 	name := cmp.Or(r.Ref, "HEAD")
-	listing, err := gitDir("").run(ctx, "ls-remote", "--", r.gitAddress(), name, name+"^{}")
+	listing, err := r.contact(ctx, "", "ls-remote", "--", r.gitAddress(), name, name+"^{}")
 	refs := map[string]string{}
 	for line := range strings.Lines(listing) {
 		commit, ref, _ := strings.Cut(strings.TrimSpace(line), "\t")
@@ -140,13 +151,22 @@ func (r Remote) saveGit(ctx context.Context, dir, file string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if commit != "" {
-		if done, err := r.tryHTTP(ctx, func() error { return r.saveOverHTTP(ctx, commit, file) }); done {
-			return commit, err
-		}
+	if commit == "" { // a short name, which only the program can look up
+		return r.saveByProgram(ctx, gitDir(dir), r.Ref, file)
 	}
-	g := gitDir(dir)
-	if commit, err = r.fetch(ctx, g, cmp.Or(commit, r.Ref), "--depth=1"); err != nil {
+	builtIn := func() error { return r.saveOverHTTP(ctx, commit, file) }
+	byProgram := func() (err error) {
+		commit, err = r.saveByProgram(ctx, gitDir(dir), commit, file)
+		return err
+	}
+	err = r.withEitherClient(ctx, builtIn, byProgram)
+	return commit, err
+}
+
+// saveByProgram writes the commit whose name starts with hex to file, and returns its whole name.
+func (r Remote) saveByProgram(ctx context.Context, g gitDir, hex, file string) (string, error) {
+	commit, err := r.fetch(ctx, g, hex, "--depth=1")
+	if err != nil {
 		return "", err
 	}
 	pack, err := os.Create(file)
@@ -165,8 +185,8 @@ func (r Remote) fetch(ctx context.Context, g gitDir, hex, narrow string) (string
 	}
 	// Older hosts give no commit by name, none gives one by a short name, and a host
 	// that only serves files can narrow nothing.
-	if _, err := g.run(ctx, "fetch", "--quiet", "--no-tags", narrow, "--", r.gitAddress(), hex+":"+fetchedRef); err != nil {
-		_, err = g.run(ctx, "fetch", "--quiet", "--no-tags", "--update-shallow", "--", r.gitAddress(),
+	if _, err := r.contact(ctx, g, "fetch", "--quiet", "--no-tags", narrow, "--", r.gitAddress(), hex+":"+fetchedRef); err != nil {
+		_, err = r.contact(ctx, g, "fetch", "--quiet", "--no-tags", "--update-shallow", "--", r.gitAddress(),
 			"+refs/heads/*:refs/opamx/heads/*", "+refs/tags/*:refs/opamx/tags/*")
 		if err != nil {
 			return "", err
@@ -177,7 +197,7 @@ func (r Remote) fetch(ctx context.Context, g gitDir, hex, narrow string) (string
 		return "", ctx.Err()
 	}
 	if err != nil {
-		return "", fmt.Errorf("it has no branch, tag or commit %q", hex)
+		return "", &MissingCommitError{hex}
 	}
 	return commit, nil
 }

@@ -39,6 +39,9 @@ const checkoutConfig = `[core]
 	auto = false
 `
 
+// checkoutAttributes makes git compare files byte for byte, which is how they were written.
+const checkoutAttributes = "* -text -eol -ident -filter -working-tree-encoding\n"
+
 // Checkout also writes a .git, which `dune subst` and topkg ask for the version and
 // the list of files. It holds the one commit and no tag, so their answer depends on the
 // commit alone.
@@ -68,8 +71,7 @@ func (p *pack) Checkout(ctx context.Context, dir string) error {
 			{Path: ".git/" + name + ".pack", Mode: 0o444, Content: objects},
 			file(name+".idx", packIndex.Bytes()), file("index", stage.Bytes()),
 			file("HEAD", head), file("shallow", head), file("config", []byte(checkoutConfig)),
-			// Files are written as committed, so git must compare them so.
-			file("info/attributes", []byte("* -text -eol -ident -filter -working-tree-encoding\n")),
+			file("info/attributes", []byte(checkoutAttributes)),
 		} {
 			if err := write(e); err != nil {
 				return err

@@ -22,7 +22,11 @@ func hg(ctx context.Context, userSettings bool, args ...string) (string, error) 
 }
 
 func (r Remote) saveHg(ctx context.Context, dir, file string) (string, error) {
-	if _, err := hg(ctx, true, "clone", "--noupdate", "--rev="+cmp.Or(r.Ref, "default"), "--", r.Address, dir); err != nil {
+	err := r.Terminal.Use(ctx, func() error {
+		_, err := hg(ctx, true, "clone", "--noupdate", "--rev="+cmp.Or(r.Ref, "default"), "--", r.Address, dir)
+		return err
+	})
+	if err != nil {
 		return "", err
 	}
 	if _, err := hg(ctx, false, "--cwd", dir, "bundle", "--all", "--type=gzip-v2", "--", file); err != nil {
@@ -64,5 +68,7 @@ func (b bundle) Walk(ctx context.Context, visit archive.Visitor) error {
 }
 
 func (bundle) Submodules(string) ([]Submodule, error) { return nil, nil }
+
+func (bundle) LFSPointers() ([]string, error) { return nil, nil }
 
 func (b bundle) At(file string) Snapshot { return bundle{file, b.node} }

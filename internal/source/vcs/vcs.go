@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/host/program"
 	"github.com/opamx/opamx/internal/source/archive"
 	"github.com/opamx/opamx/opam"
 )
@@ -23,6 +24,8 @@ type Remote struct {
 	opam.URL
 	// HTTP carries git's requests. Without it the git program makes them.
 	HTTP *http.Client
+	// Terminal is held while a program that contacts the host runs. It may be nil.
+	Terminal *program.Terminal
 }
 
 // Snapshot is a saved revision.
@@ -35,6 +38,8 @@ type Snapshot interface {
 	// Submodules lists the other repositories that belong in the tree, given the
 	// address of its own.
 	Submodules(address string) ([]Submodule, error)
+	// LFSPointers lists the files that hold a Git LFS pointer in place of their content.
+	LFSPointers() ([]string, error)
 	// At returns the same snapshot, for when its file has been moved.
 	At(file string) Snapshot
 }

@@ -1,7 +1,6 @@
 package worktree
 
 import (
-	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -17,18 +16,24 @@ type scope struct {
 	place   []string // the path from the working tree's top
 	rules   []rule
 	ignored bool
-	index   func() []string // the tracked paths, sorted; nil outside a repository
+	index   func() pathSet // the tracked paths; nil outside a repository
+	// fromGit, if set, decides in place of rules and index. Its paths start at place[gitDepth].
+	fromGit  pathSet
+	gitDepth int
 }
 
 // rule is one line of a .gitignore.
 type rule struct {
-	depth                        int // of the folder that holds the file
-	parts                        []string
-	negated, anchored, dirsAlone bool
+	depth                       int // of the folder that holds the file
+	parts                       []string
+	negated, anchored, dirsOnly bool
 }
 
 func repositoryScope(top string) scope {
-	return scope{index: sync.OnceValue(func() []string { return trackedPaths(top) })}
+	gitDir := gitDirOf(top)
+	s := scope{index: sync.OnceValue(func() pathSet { return trackedPaths(gitDir) })}
+	s.read(filepath.Join(linkedDir(gitDir, "commondir", ""), "info", "exclude"))
+	return s
 }
 
 // scopeOf returns the rules that dir inherits from the repository around it. A folder
@@ -42,7 +47,7 @@ func scopeOf(dir string) scope {
 	}
 	s := repositoryScope(top)
 	for name := range strings.FieldsFuncSeq(dir[len(top):], func(r rune) bool { return r == '/' }) {
-		s.read(top)
+		s.read(filepath.Join(top, ".gitignore"))
 		s, top = s.enter(name, true), filepath.Join(top, name)
 		if s.ignored {
 			return scope{}
@@ -51,11 +56,12 @@ func scopeOf(dir string) scope {
 	return s
 }
 
-// read adds the rules of dir's .gitignore.
-func (s *scope) read(dir string) {
-	data, err := textfile.Read(filepath.Join(dir, ".gitignore"), limits.DefinitionBytes)
+// read adds the rules of a file that applies to the folder at s. Like git, it takes them as bytes.
+func (s *scope) read(file string) {
+	data, err := textfile.Read(file, limits.DefinitionBytes)
 	if err == nil {
-		s.rules = slices.Concat(s.rules, parseRules(string(textfile.Decode(data)), len(s.place)))
+		text := strings.ReplaceAll(strings.TrimPrefix(string(data), "\ufeff"), "\r\n", "\n")
+		s.rules = slices.Concat(s.rules, parseRules(text, len(s.place)))
 	}
 }
 
@@ -71,9 +77,9 @@ func parseRules(text string, depth int) []rule {
 		}
 		r := rule{depth: depth}
 		pattern, r.negated = strings.CutPrefix(pattern, "!")
-		pattern, r.dirsAlone = strings.CutSuffix(pattern, "/")
+		pattern, r.dirsOnly = strings.CutSuffix(pattern, "/")
 		r.anchored = strings.Contains(pattern, "/")
-		r.parts = strings.Split(strings.ReplaceAll(strings.TrimPrefix(pattern, "/"), "[!", "[^"), "/")
+		r.parts = strings.Split(strings.TrimPrefix(pattern, "/"), "/")
 		rules = append(rules, r)
 	}
 	return rules
@@ -83,7 +89,7 @@ func parseRules(text string, depth int) []rule {
 func (s scope) enter(name string, isDir bool) scope {
 	s.place = append(s.place, name) // siblings may share the array: the walk is depth first
 	for i := len(s.rules) - 1; i >= 0 && !s.ignored; i-- {
-		if r := &s.rules[i]; (isDir || !r.dirsAlone) && r.matches(s.place[r.depth:]) {
+		if r := &s.rules[i]; (isDir || !r.dirsOnly) && r.matches(s.place[r.depth:]) {
 			s.ignored = !r.negated
 			break
 		}
@@ -91,17 +97,17 @@ func (s scope) enter(name string, isDir bool) scope {
 	return s
 }
 
-// tracked reports whether git tracks the file at s, or any file in the folder at s.
-func (s scope) tracked(isDir bool) bool {
-	if s.index == nil {
-		return false
+// includes reports whether the file or folder at s is source.
+func (s scope) includes(isDir bool) bool {
+	if s.fromGit != nil {
+		return s.fromGit.has(strings.Join(s.place[s.gitDepth:], "/"), isDir)
 	}
-	paths, name := s.index(), strings.Join(s.place, "/")
-	if _, found := slices.BinarySearch(paths, name); found || !isDir {
-		return found
-	}
-	i, _ := slices.BinarySearch(paths, name+"/")
-	return i < len(paths) && strings.HasPrefix(paths[i], name+"/")
+	return !s.ignored || s.index != nil && s.index().has(strings.Join(s.place, "/"), isDir)
+}
+
+// useGit makes the git program decide what is source below dir, the folder at s, if it can.
+func (s *scope) useGit(dir string) {
+	s.fromGit, s.gitDepth = askGit(dir), len(s.place)
 }
 
 func (r *rule) matches(names []string) bool {
@@ -127,9 +133,4 @@ func (r *rule) matches(names []string) bool {
 		}
 	}
 	return part == len(r.parts)
-}
-
-func matchName(pattern, name string) bool {
-	matched, _ := path.Match(pattern, name)
-	return matched
 }

@@ -2,9 +2,12 @@
 // they have changed.
 //
 // Left out are _build, _opam, opamx.lock, version control's own folders, folders
-// that hold a CACHEDIR.TAG, and untracked files that a .gitignore names. The user's
-// git settings play no part. A link that leads out of the folder counts as what it
+// that hold a CACHEDIR.TAG, and untracked files that git ignores. A link that leads out of the folder counts as what it
 // points to, since it would point to nothing in a copy.
+//
+// The git program says what it ignores. Where it cannot be asked, and in Stamp, which must
+// not start a process, the .gitignore files, info/exclude and the index are read here. That
+// gives the same files, plus those that only the user's global ignore file names.
 package worktree
 
 import (
@@ -33,18 +36,21 @@ type File struct {
 }
 
 // List returns the source files of dir, each folder before its content, by name.
-func List(dir string) ([]File, error) {
+func List(dir string) ([]File, error) { return list(dir, true) }
+
+func list(dir string, useGit bool) ([]File, error) {
 	dir, err := filepath.Abs(dir)
 	if err != nil {
 		return nil, err
 	}
-	l := lister{tops: []top{{path: dir}}}
+	l := lister{tops: []top{{path: dir}}, useGit: useGit}
 	err = l.walk(dir, "", scopeOf(dir))
 	return l.files, err
 }
 
 type lister struct {
-	files []File
+	useGit bool
+	files  []File
 	// tops are the folder being listed, and those linked into it that the walk is in.
 	tops []top
 }
@@ -86,8 +92,11 @@ func (l *lister) walk(dir, prefix string, s scope) error {
 	if has(".git") {
 		s = repositoryScope(dir)
 	}
+	if l.useGit && s.index != nil && (prefix == "" || has(".git")) {
+		s.useGit(dir)
+	}
 	if has(".gitignore") {
-		s.read(dir)
+		s.read(filepath.Join(dir, ".gitignore"))
 	}
 	for _, e := range entries {
 		name, kind := e.Name(), e.Type()
@@ -95,7 +104,7 @@ func (l *lister) walk(dir, prefix string, s scope) error {
 			continue
 		}
 		inner := s.enter(name, e.IsDir())
-		if inner.ignored && !inner.tracked(e.IsDir()) {
+		if !inner.includes(e.IsDir()) {
 			continue
 		}
 		tops := l.tops
@@ -131,7 +140,7 @@ func neverSource(name string) bool {
 // Stamp returns a digest of the source files' names, sizes and times. It reads no
 // content, and any change made after it returns gives another stamp.
 func Stamp(dir string) (string, error) {
-	files, err := List(dir)
+	files, err := list(dir, false)
 	if err != nil {
 		return "", err
 	}

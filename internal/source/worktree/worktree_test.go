@@ -10,9 +10,19 @@ import (
 	"github.com/opamx/opamx/internal/testutil/testenv"
 )
 
+// listed returns the source files of dir, which must be the same with and without the git program.
 func listed(t *testing.T, dir string) string {
 	t.Helper()
-	files, err := List(dir)
+	withGit, without := listedBy(t, dir, true), listedBy(t, dir, false)
+	if withGit != without {
+		t.Errorf("with git:\n%s\nwithout:\n%s", withGit, without)
+	}
+	return withGit
+}
+
+func listedBy(t *testing.T, dir string, useGit bool) string {
+	t.Helper()
+	files, err := list(dir, useGit)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -40,6 +50,7 @@ func TestListAgreesWithGit(t *testing.T) {
 	for i, rules := range []string{
 		"*.o\n!keep.o", "/log\ngen/", "a/b\n!a/b/n1", "**/b/n1", "a/**/nx", "a/**\n!a/n1", "n[0-9]", "n[!0-9]", "link/",
 		"\\#h\n#h", "sp\\ \nlog  ", "\\!b", "*\n!*/\n!*.ml", "doc/*\n!doc/a/", "**/a/**/c/", "n?\r\nlog\r\n", "/a/*/x.o", "**", "[",
+		"n[[:digit:]]", "n[![:alpha:]]", "n[]1]", "n[x-]", "n[1-]x]", "[[:bad:]]*", "[!]]b", "n\\", "\ufefflog", "*[[:space:]]", "[\\#-\\#]h", "m*n*l",
 	} {
 		if err := os.WriteFile(filepath.Join(dir, ".gitignore"), []byte(rules), 0o644); err != nil {
 			t.Fatal(err)
@@ -49,6 +60,38 @@ func TestListAgreesWithGit(t *testing.T) {
 		if got := listed(t, dir) + "\n."; got != want {
 			t.Errorf("with %q:\n%s\ngit lists:\n%s", rules, got, want)
 		}
+	}
+}
+
+func TestTrackedFilesCountInEveryFormOfIndex(t *testing.T) {
+	testenv.Program(t, "git")
+	testenv.Isolate(t)
+	const commit = "; echo '*.gen' > .gitignore; touch a.gen; git add -f .; git commit -qm one; touch b.gen c.gen; "
+	for _, script := range []string{
+		"git init -q" + commit + "git update-index --split-index; git -c splitIndex.maxPercentChange=100 add -f b.gen",
+		"git init -q --object-format=sha256" + commit + "git add -f b.gen; git update-index --index-version 4",
+		"git init -q --object-format=sha256" + commit + "git update-index --split-index; git add -f b.gen",
+		"git init -q" + commit + "git add -f b.gen; touch local; mkdir -p .git/info; echo local > .git/info/exclude",
+	} {
+		dir := t.TempDir()
+		testenv.Script(t, dir, script)
+		if got := listed(t, dir); got != ".gitignore\na.gen\nb.gen" {
+			t.Errorf("after %s:\n%s", script, got)
+		}
+	}
+}
+
+func TestTheGlobalIgnoreFileAndNestedRepositories(t *testing.T) {
+	testenv.Program(t, "git")
+	testenv.Isolate(t)
+	dir := t.TempDir()
+	testenv.Script(t, dir, `git init -q; git init -q lib/inner; mkdir hidden; touch lib/a.ml lib/a.swp lib/inner/b.ml lib/inner/b.o hidden/c.ml
+		echo '*.o' > lib/inner/.git/info/exclude; printf '*.swp\nhidden\n' > ignore; git config --global core.excludesFile "$PWD/ignore"`)
+	if got := listedBy(t, dir+"/lib", true); got != "a.ml\ninner/b.ml" {
+		t.Errorf("lib has %q", got)
+	}
+	if got := listed(t, dir+"/hidden"); got != "c.ml" {
+		t.Errorf("hidden has %q", got)
 	}
 }
 
@@ -117,7 +160,7 @@ func FuzzIndexPaths(f *testing.F) {
 		f.Add([]byte("DIRC\x00\x00\x00" + string(version) + "\x00\x00\x00\x02" + strings.Repeat("\x00", 62) + "\x00name\x00" + strings.Repeat("\x81", 70)))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if paths := indexPaths(data); len(paths) > len(data)/62 {
+		if paths, _, _ := indexPaths(data, 20); len(paths) > len(data)/62 {
 			t.Errorf("%d paths in %d bytes", len(paths), len(data))
 		}
 	})

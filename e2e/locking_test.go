@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -16,8 +17,9 @@ import (
 //
 //	publish NAME.VERSION [FIELDS...]   define a package in $WORK/repo that installs bin/NAME
 //	locked ID...                       the lock's own packages are exactly these
+//	mountable                          skip unless `unshare -rm` gives a mount namespace
 func lockingCommands() commands {
-	return commands{"publish": publishToy, "locked": expectLocked}
+	return commands{"publish": publishToy, "locked": expectLocked, "mountable": needMounts}
 }
 
 func TestLocking(t *testing.T) { runScripts(t, "locking", lockingCommands()) }
@@ -45,5 +47,11 @@ func expectLocked(ts *testscript.TestScript, _ bool, want []string) {
 	}
 	if !slices.Equal(got, want) {
 		ts.Fatalf("locked %v, want %v", got, want)
+	}
+}
+
+func needMounts(ts *testscript.TestScript, _ bool, _ []string) {
+	if err := exec.Command("unshare", "-rm", "true").Run(); err != nil {
+		scriptTest(ts).Skip("skipped: cannot make a mount namespace: ", err)
 	}
 }

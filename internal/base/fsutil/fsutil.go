@@ -44,19 +44,6 @@ func Replace(path string, mode fs.FileMode, write func(io.Writer) error) error {
 	return err
 }
 
-// SaveUserFile is WriteFile for a file that the user owns: it writes through a
-// symbolic link and keeps the file's permissions.
-func SaveUserFile(path string, data []byte) error {
-	mode := fs.FileMode(0o644)
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
-	if info, err := os.Stat(path); err == nil {
-		mode = info.Mode().Perm()
-	}
-	return WriteFile(path, data, mode)
-}
-
 // RemoveAll is os.RemoveAll for trees that may hold read-only folders, which builds leave behind.
 func RemoveAll(path string) error {
 	if err := os.RemoveAll(path); err == nil {

@@ -21,6 +21,7 @@ import (
 	"github.com/opamx/opamx/internal/base/redact"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/host/proxy"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"
 )
@@ -179,7 +180,7 @@ func send(ctx context.Context, target *url.URL, header http.Header, body *os.Fil
 	request.Header, request.ContentLength = header, size
 	header.Set("Expect", "100-continue")
 	client := http.Client{
-		Transport:     &http.Transport{Proxy: http.ProxyFromEnvironment, ExpectContinueTimeout: 5 * time.Second, DisableKeepAlives: true},
+		Transport:     &http.Transport{Proxy: proxy.FromEnvironment, ExpectContinueTimeout: 5 * time.Second, DisableKeepAlives: true},
 		Timeout:       limits.RequestTime,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}

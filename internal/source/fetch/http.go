@@ -21,6 +21,7 @@ import (
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/base/redact"
 	"github.com/opamx/opamx/internal/host/platform"
+	"github.com/opamx/opamx/internal/host/proxy"
 )
 
 // retries is how often a request that may succeed next time is repeated.
@@ -39,7 +40,7 @@ func (c *Client) httpClient() *http.Client {
 	w.once.Do(func() {
 		w.stall, w.pause = cmp.Or(w.stall, limits.Stall), cmp.Or(w.pause, 250*time.Millisecond)
 		base := &http.Transport{
-			Proxy:       http.ProxyFromEnvironment,
+			Proxy:       proxy.FromEnvironment,
 			DialContext: (&net.Dialer{Timeout: w.stall / 4}).DialContext,
 			// A host that labels a .tar.gz "Content-Encoding: gzip" must not have it unpacked on the way.
 			DisableCompression: true,

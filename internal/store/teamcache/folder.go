@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 
 	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/host/proxy"
 	"github.com/opamx/opamx/internal/store/oci"
 )
 
@@ -70,7 +71,7 @@ func newWeb(base *url.URL) *web { return &web{base, &http.Client{Transport: newT
 
 func newTransport() http.RoundTripper {
 	const parallelPulls = 16
-	return &http.Transport{Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, DisableCompression: true, MaxIdleConnsPerHost: parallelPulls}
+	return &http.Transport{Proxy: proxy.FromEnvironment, ForceAttemptHTTP2: true, DisableCompression: true, MaxIdleConnsPerHost: parallelPulls}
 }
 
 func (w *web) get(ctx context.Context, path string) (io.ReadCloser, error) {

@@ -12,17 +12,20 @@ func importCommand(a *app) *cobra.Command {
 	var repositories []string
 	cmd := &cobra.Command{
 		Use:   "import FILE",
-		Short: "Take over the packages of an `opam switch export`",
-		Long: `Write an exported switch's compiler, roots and pins into the manifest, lock its
-versions, and sync. Outside a project, this starts one. FILE may be "-".`,
-		Example: "  opamx import my.export\n  opam switch export - | opamx import -",
+		Short: "Take over the packages of a switch export or a lock file",
+		Long: `Write the compiler, roots and pins of FILE into the manifest, lock its versions,
+and sync. Outside a project, this starts one.
+
+FILE is the output of "opam switch export", a *.opam.locked, a dune.lock folder,
+or "-" for standard input.`,
+		Example: "  opamx import my.export\n  opam switch export - | opamx import -\n  opamx import dune.lock",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			s, err := a.session()
 			if err != nil {
 				return err
 			}
-			state, err := adopt.ReadExport(args[0], a.ui.In)
+			state, err := adopt.Read(args[0], a.ui.In)
 			if err != nil {
 				return err
 			}

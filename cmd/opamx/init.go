@@ -10,12 +10,13 @@ func initCommand(a *app) *cobra.Command {
 	var start editing.Start
 	cmd := &cobra.Command{
 		Use:   "init [DIR]",
-		Short: "Start a project, adopting the opam files that are there",
+		Short: "Start a project, adopting the packages that are there",
 		Long: `Write opamx.toml, add _opam to .gitignore and allow the project in your shell.
-The folder's opam files become its members, whose dependencies count.
+The packages of the folder's dune-project or opam files become its members, whose
+dependencies count. It lists the usual Linux and macOS platforms that have a solution.
 
-If there are *.opam.locked files or an _opam that opam made, their compiler
-and versions are kept in a new opamx.lock. Only that reads the repositories.`,
+If there are *.opam.locked files, a dune.lock or an _opam that opam made, their
+compiler and versions are kept in a new opamx.lock.`,
 		Example: "  opamx init\n  opamx init hello --compiler 5.3.0\n  opamx init --compiler system --repository ../opam-repository",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -37,7 +38,7 @@ and versions are kept in a new opamx.lock. Only that reads the repositories.`,
 	}
 	cmd.Flags().StringVar(&start.Compiler, "compiler", "", "use the compiler `VERSION`, or \"system\"")
 	editRepositoryFlag(cmd, &start.Repositories)
-	cmd.Flags().BoolVar(&start.Fresh, "fresh", false, "do not keep the versions that opam had")
+	cmd.Flags().BoolVar(&start.Fresh, "fresh", false, "do not keep the versions that opam or dune had")
 	return cmd
 }
 

@@ -1,5 +1,5 @@
-// Package adopt reads what opam has recorded of a set of packages: a switch, a switch
-// export, or locked opam files.
+// Package adopt reads what opam or dune has recorded of a set of packages: a switch, a
+// switch export, locked opam files or a dune.lock.
 package adopt
 
 import (
@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/limits"
@@ -26,19 +28,36 @@ type State struct {
 	Roots []string
 	// Pins holds the pinned packages' sources; nil for one that has none.
 	Pins map[string]*opam.Source
+	// FromLock is set for a lock file, which has no roots: it was made for a project's own packages.
+	FromLock bool
 }
 
 func newState(origin string) *State {
 	return &State{Origin: origin, Versions: map[string]opam.Version{}, Pins: map[string]*opam.Source{}}
 }
 
-// ReadExport reads the output of `opam switch export` from a file or, for "-", from stdin.
-func ReadExport(path string, stdin io.Reader) (*State, error) {
+// Read reads a switch export, a locked opam file or a dune.lock folder. The path "-"
+// stands for stdin.
+func Read(path string, stdin io.Reader) (*State, error) {
+	if filepath.Base(path) == duneLockMetadata {
+		path = filepath.Dir(path)
+	}
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		state, err := ReadDuneLock(path)
+		if err == nil && state == nil {
+			err = fmt.Errorf("%s is a folder, but not a dune.lock, as it has no %s", path, duneLockMetadata)
+		}
+		if err != nil {
+			return nil, fault.New(fault.Usage, "%w", err)
+		}
+		return state, nil
+	}
 	var data []byte
 	var err error
 	if path == "-" {
 		path = "standard input"
-		if data, err = io.ReadAll(io.LimitReader(stdin, limits.LockBytes+1)); len(data) > limits.LockBytes {
+		data, err = io.ReadAll(io.LimitReader(stdin, limits.LockBytes+1))
+		if len(data) > limits.LockBytes {
 			err = fmt.Errorf("%s is larger than the limit of %d MiB", path, limits.LockBytes>>20)
 		}
 	} else {
@@ -47,25 +66,41 @@ func ReadExport(path string, stdin io.Reader) (*State, error) {
 	if err != nil {
 		return nil, fault.New(fault.Usage, "%w", err)
 	}
-	return parseExport(path, data)
+	return parse(path, data)
 }
 
-func parseExport(path string, data []byte) (*State, error) {
+// parse reads a switch export or a locked opam file.
+func parse(path string, data []byte) (*State, error) {
 	file, err := opam.Parse(path, data)
 	if err != nil {
 		return nil, fault.New(fault.Usage, "%w", err)
 	}
-	if file.Field("installed") == nil {
-		return nil, fault.New(fault.Usage, "%s:1: not a switch export, as it has no field installed", path).
-			WithHint("make one with `opam switch export FILE`; `opamx init` adopts opam files")
+	if file.Field("installed") != nil {
+		return parseExport(file)
 	}
+	state := newState(path)
+	if !strings.HasSuffix(path, ".opam") {
+		definition, _, err := pkgdef.Parse(pkgdef.Files{Path: path, Opam: data})
+		if err != nil {
+			return nil, fault.New(fault.Usage, "%w", err)
+		}
+		state.addLocked(definition)
+	}
+	if len(state.Versions) == 0 {
+		return nil, fault.New(fault.Usage, "%s:1: not a switch export, nor an opam file with locked versions", path).
+			WithHint("make one with `opam switch export FILE` or `opam lock`; `opamx init` adopts other opam files")
+	}
+	return state, nil
+}
+
+func parseExport(file *opam.File) (*State, error) {
 	state, err := selections(file)
 	if err != nil {
 		return nil, fault.New(fault.Usage, "%w", err)
 	}
 	for _, section := range file.Fields {
 		if _, pinned := state.Pins[section.Label]; pinned && section.Name == "package" {
-			definition, _, err := (&opam.File{Path: path, Fields: section.Fields}).Package()
+			definition, _, err := (&opam.File{Path: file.Path, Fields: section.Fields}).Package()
 			if err != nil {
 				return nil, fault.New(fault.Usage, "%w", err)
 			}
@@ -129,53 +164,6 @@ func ReadSwitch(dir string) (*State, error) {
 		}
 	}
 	return state, nil
-}
-
-// ReadLocked reads those of the paths that exist as the output of `opam lock`; where they
-// disagree, the first counts. It returns nil if none exists.
-func ReadLocked(paths []string) (*State, error) {
-	var state *State
-	for _, path := range slices.Backward(paths) {
-		definition, err := readDefinition(path)
-		switch {
-		case err != nil:
-			return nil, err
-		case definition == nil:
-			continue
-		case state == nil:
-			state = newState(path)
-		default:
-			state.Origin = "the locked opam files"
-		}
-		for atom := range definition.Depends.Atoms() {
-			if version := exact(atom.Constraint); version != "" {
-				state.Versions[atom.Name] = version
-			}
-		}
-		// opam-monorepo lists the source of every package there, pinned or not.
-		if !slices.ContainsFunc(definition.Extensions, func(f opam.Field) bool { return f.Name == "x-opam-monorepo-version" }) {
-			for _, pin := range definition.PinDepends {
-				state.Versions[pin.Name], state.Pins[pin.Name] = pin.Version, &opam.Source{URL: pin.URL}
-			}
-		}
-	}
-	return state, nil
-}
-
-// exact returns the version in a constraint such as `= "1.2" & with-test`, or "".
-func exact(f *opam.Filter) opam.Version {
-	switch {
-	case f == nil:
-	case f.Op == opam.FilterBound && f.Relation == opam.Equal && f.Args[0].Op == opam.FilterString:
-		return opam.Version(f.Args[0].Text)
-	case f.Op == opam.FilterAnd:
-		for _, arg := range f.Args {
-			if version := exact(arg); version != "" {
-				return version
-			}
-		}
-	}
-	return ""
 }
 
 // readDefinition returns nil for a file that does not exist.

@@ -25,7 +25,7 @@ func TestExportKeepsOnlyWhatIsInstalledOrPinned(t *testing.T) {
 		Origin: "standard input", Versions: map[string]opam.Version{"a": "1", "b": "2", "c": "3"}, Roots: []string{"a", "b"},
 		Pins: map[string]*opam.Source{"b": {URL: "git+https://example.org/b#main"}, "c": nil},
 	}
-	got, err := ReadExport("-", strings.NewReader(export))
+	got, err := Read("-", strings.NewReader(export))
 	if d := cmp.Diff(want, got); err != nil || d != "" {
 		t.Error(err, d)
 	}
@@ -50,7 +50,7 @@ func TestFirstLockedFileWinsAndVendoredSourcesAreNoPins(t *testing.T) {
 func FuzzParseExport(f *testing.F) {
 	f.Add([]byte(export))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		state, err := parseExport("x", data)
+		state, err := parse("x", data)
 		if err != nil {
 			if fault.CodeOf(err) != fault.Usage {
 				t.Errorf("%v has exit code %d", err, fault.CodeOf(err))

@@ -37,51 +37,19 @@ func ImportHere(ctx context.Context, s *session.Session, state *adopt.State, rep
 	return Import(ctx, s, root, state, o)
 }
 
-// Import gives the project at root the compiler, the packages and the versions of a switch.
+// Import gives the project at root the compiler, the packages and the versions of a switch or a lock file.
 func Import(ctx context.Context, s *session.Session, root string, state *adopt.State, o Options) (*Result, error) {
-	return change(ctx, s, root, "import "+state.Origin, o, func(d *draft) error { return d.importSwitch(ctx, state) })
+	return change(ctx, s, root, "import "+state.Origin, o, func(d *draft) error { return d.importState(ctx, state) })
 }
 
 // ImportNew is Import for a folder that has no manifest yet.
 func ImportNew(ctx context.Context, s *session.Session, dir string, state *adopt.State, repositories []string, o Options) (*Result, error) {
-	return create(ctx, s, dir, "import "+state.Origin, repositories, o, func(d *draft) error { return d.importSwitch(ctx, state) })
+	return create(ctx, s, dir, "import "+state.Origin, repositories, o, func(d *draft) error { return d.importState(ctx, state) })
 }
 
-func (d *draft) importSwitch(ctx context.Context, state *adopt.State) error {
-	if len(state.Roots) == 0 {
-		state.Roots = slices.Sorted(maps.Keys(state.Versions))
-	}
-	return d.adopt(ctx, state, Table{}, true)
-}
-
-// adopt writes what state asks for into the manifest, its roots into a table, and locks
-// the project with state's versions.
-func (d *draft) adopt(ctx context.Context, state *adopt.State, roots Table, takeCompiler bool) error {
-	var steps []step
-	if c, ok := compilerIn(state.Versions); ok && takeCompiler {
-		steps = append(steps, c.write)
-		d.did(set, "the compiler to %s", c)
-	}
-	asked, pinned := askedFor(d.project)
-	for _, name := range slices.Sorted(maps.Keys(state.Versions)) {
-		e := entry{table: roots, name: name, version: bounds.AtLeast(state.Versions[name])}
-		source, isPin := state.Pins[name]
-		switch {
-		case isPin && !pinned[name]:
-			released, err := d.isRelease(ctx, name, state.Versions[name], source)
-			if err != nil {
-				return err
-			}
-			if e.version = string(state.Versions[name]); !released {
-				e.source = d.portable(source.URL)
-			}
-		case asked[name] || describesCompiler(name) || !slices.Contains(state.Roots, name):
-			continue
-		}
-		steps = append(steps, e.write)
-		d.did(added, "%s to %s", e, e.table)
-	}
-	if err := d.apply(steps...); err != nil {
+// importState gives the draft all that state has, and locks it with state's versions.
+func (d *draft) importState(ctx context.Context, state *adopt.State) error {
+	if err := d.writeState(ctx, state, adoption{compiler: true, pins: true}); err != nil {
 		return err
 	}
 	if err := d.solve(ctx, locking.Options{Seed: state.Versions}); err != nil {
@@ -89,6 +57,55 @@ func (d *draft) adopt(ctx context.Context, state *adopt.State, roots Table, take
 	}
 	d.reportKept(state)
 	return nil
+}
+
+// adoption says which parts of a state go into the manifest, beside its roots.
+type adoption struct {
+	compiler, pins bool
+	// table takes the roots and the pins.
+	table Table
+}
+
+// writeState writes what state asks for into the manifest.
+func (d *draft) writeState(ctx context.Context, state *adopt.State, take adoption) error {
+	var steps []step
+	if c, ok := compilerIn(state.Versions); ok && take.compiler {
+		steps = append(steps, c.write)
+		d.did(set, "the compiler to %s", c)
+	}
+	asked, pinned := askedFor(d.project)
+	roots := rootsOf(state, d.project)
+	for _, name := range slices.Sorted(maps.Keys(state.Versions)) {
+		version := state.Versions[name]
+		e := entry{table: take.table, name: name, version: bounds.AtLeast(version)}
+		source, isPin := state.Pins[name]
+		switch {
+		case isPin && take.pins && !pinned[name]:
+			released, err := d.isRelease(ctx, name, version, source)
+			if err != nil {
+				return err
+			}
+			e.version = bounds.Exactly(version)
+			if !released {
+				e.source = d.portable(source.URL)
+			}
+		case asked[name] || describesCompiler(name) || !slices.Contains(roots, name):
+			continue
+		}
+		steps = append(steps, e.write)
+		d.did(added, "%s to %s", e, e.table)
+	}
+	return d.apply(steps...)
+}
+
+// rootsOf returns the packages of state that the manifest should name. If neither state nor
+// the project says what is wanted, that is all of them.
+func rootsOf(state *adopt.State, p *project.Project) []string {
+	asksForMore := slices.ContainsFunc(p.Manifest.Dependencies, func(d project.Dependency) bool { return d.Name != "dune" })
+	if len(state.Roots) > 0 || state.FromLock && (len(p.Members) > 0 || asksForMore) {
+		return state.Roots
+	}
+	return slices.Collect(maps.Keys(state.Versions))
 }
 
 // askedFor returns the names that the project has or depends on, and those whose source it decides.
@@ -118,8 +135,11 @@ func describesCompiler(name string) bool {
 
 // isRelease reports whether a pin only holds a package at one of the repositories' versions.
 func (d *draft) isRelease(ctx context.Context, name string, version opam.Version, source *opam.Source) (bool, error) {
-	if source == nil || len(source.Checksums) == 0 {
-		return source == nil, nil
+	if source == nil {
+		return true, nil
+	}
+	if u, _ := opam.ParseURL(source.URL); len(source.Checksums) == 0 && u.Backend != opam.HTTP {
+		return false, nil
 	}
 	repositories, err := locking.Repositories(ctx, d.Session, d.project, false)
 	if err != nil {

@@ -64,7 +64,7 @@ func (l *locker) pinRequests(e environment) (requests []pinRequest) {
 // The first request for a name wins, so the manifest's come before any pin-depends.
 func (l *locker) addPins(ctx context.Context, pr *problem, queue []pinRequest) error {
 	for i, member := range pr.members {
-		file := l.project.Members[i].File
+		file := l.project.Members[i].DefinedIn()
 		pr.pins[member.Name] = pin{Package: member, origin: file, inManifest: true}
 		queue = append(queue, l.pinDepends(member, file)...)
 	}
@@ -162,8 +162,7 @@ func (l *locker) fetchDefinition(ctx context.Context, name string, source opam.S
 	if err := tree.Unpack(ctx, dir); err != nil {
 		return nil, err
 	}
-	definition, _, err := project.FindDefinition(dir, name)
-	return definition, err
+	return l.project.FindPinDefinition(dir, name)
 }
 
 // releasedDefinition stands in for a source that has no opam file, as opam lets it.
@@ -219,8 +218,7 @@ func (l *locker) folderDefinition(name, url string, member bool) (*opam.Package,
 	if i := slices.IndexFunc(l.project.Members, func(m project.Member) bool { return m.Name == name }); member && i >= 0 {
 		return l.project.Members[i].Package, nil
 	}
-	definition, _, err := project.FindDefinition(Folder(l.project.Root, url), name)
-	return definition, err
+	return l.project.FindPinDefinition(Folder(l.project.Root, url), name)
 }
 
 func (l *locker) warnUnusedPins(pr *problem, packages []lock.Package) {

@@ -108,11 +108,7 @@ func (p *Project) readMember(file string) (*Member, error) {
 	if err := opam.CheckName(definition.Name); err != nil {
 		return nil, fault.New(fault.Usage, "%s:1: %w", where, err).WithHint("call the file NAME.opam, after its package")
 	}
-	syntax, err := p.parseOpamFile(file)
-	if err != nil {
-		return nil, fault.New(fault.Usage, "%w", err)
-	}
-	return &Member{Package: definition, File: file, Dir: dir, written: linesInOpamFile(file, syntax)}, nil
+	return &Member{Package: definition, File: file, Dir: dir}, nil
 }
 
 // watchBeside watches what belongs to a file that is named just "opam".

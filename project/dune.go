@@ -49,7 +49,7 @@ func (p *Project) hasContent(file string) bool {
 func (p *Project) stanzaMember(file string, dune *duneproject.Project, pkg *duneproject.Package) (*Member, error) {
 	member := &Member{Dir: path.Dir(file), DuneProject: file}
 	member.File = path.Join(member.Dir, dune.OpamFile(pkg))
-	template, err := p.parseOpamFile(member.File + duneproject.TemplateSuffix)
+	template, err := p.readTemplate(member.File + duneproject.TemplateSuffix)
 	if err != nil {
 		return nil, fault.New(fault.Usage, "%w", err)
 	}
@@ -61,10 +61,6 @@ func (p *Project) stanzaMember(file string, dune *duneproject.Project, pkg *dune
 		p.Warnings = append(p.Warnings, warning.Error())
 	}
 	member.Package = definition
-	member.written = linesInOpamFile(member.File+duneproject.TemplateSuffix, template)
-	if member.written == nil {
-		member.written = linesInStanza(file, dune.Depends(pkg))
-	}
 	return member, nil
 }
 
@@ -85,8 +81,8 @@ func stanzaDefinition(dir, name string) (*opam.Package, error) {
 	return member.Package, nil
 }
 
-// parseOpamFile reads the syntax of an opam file or a template. It returns nil if there is no such file.
-func (p *Project) parseOpamFile(file string) (*opam.File, error) {
+// readTemplate returns nil if there is no such file.
+func (p *Project) readTemplate(file string) (*opam.File, error) {
 	data, err := p.readFile(file)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil

@@ -40,25 +40,11 @@ func TestDuneProjectMembers(t *testing.T) {
 	}
 }
 
-func TestOriginsAndWatchedFiles(t *testing.T) {
-	root := tree(t, map[string]string{
-		"dune-project":    "(lang dune 2.6) (generate_opam_files)\n(package (name a) (depends x\n(x :with-test)))\n(package (name b))",
-		"b.opam.template": "\ndepends: [\"y\"]",
-		"c.opam":          definition + "depends: [\n\"u\" {= \"1\"} |\n\"v\"\n\"w\"]",
-	})
-	p, err := LoadWith(root, []byte(`project.members = ["dune-project", "*.opam"]`))
+func TestDuneProjectAndAbsentTemplatesAreWatched(t *testing.T) {
+	root := tree(t, map[string]string{"dune-project": "(lang dune 3.0) (package (name a))"})
+	p, err := LoadWith(root, []byte(`project.members = ["dune-project"]`))
 	if err != nil {
 		t.Fatal(err)
-	}
-	var got []string
-	for _, m := range p.Members {
-		for _, part := range m.Depends.Conjuncts() {
-			got = append(got, m.Origin(part))
-		}
-	}
-	want := []string{"dune-project", "dune-project:2", "dune-project:3", "b.opam.template:2", "c.opam:3", "c.opam:5"}
-	if !slices.Equal(got, want) {
-		t.Errorf("got %q, want %q", got, want)
 	}
 	for _, name := range []string{"dune-project", "a.opam.template"} {
 		if !slices.Contains(p.Watched, filepath.Join(root, name)) {

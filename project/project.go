@@ -11,6 +11,7 @@ import (
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/base/textfile"
+	"github.com/opamx/opamx/internal/opamfile/ocamlformat"
 	"github.com/opamx/opamx/opam"
 )
 
@@ -41,8 +42,6 @@ type Member struct {
 	// DuneProject is the dune-project that the package was read from, relative to the root,
 	// or empty. If it is set, File is where dune would put the opam file, and may not exist.
 	DuneProject string
-
-	written *dependencyLines
 }
 
 // DefinedIn returns the file that the member was read from, relative to the root.
@@ -120,6 +119,9 @@ func LoadEdited(root string, manifest []byte, files map[string][]byte) (*Project
 		return nil, err
 	}
 	p.noteUnusedDuneProject()
+	if slices.ContainsFunc(p.Manifest.Tools, func(d Dependency) bool { return d.Name == ocamlformat.Package }) {
+		p.watch(ocamlformat.FileName)
+	}
 	slices.Sort(p.Watched)
 	p.Watched = slices.Compact(p.Watched)
 	return p, nil

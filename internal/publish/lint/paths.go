@@ -108,9 +108,25 @@ func (r *Report) project(dir string) error {
 		}
 	}
 	for _, member := range p.Members {
-		err = errors.Join(err, r.definition(filepath.Join(dir, member.File)))
+		if member.DuneProject == "" {
+			err = errors.Join(err, r.definition(filepath.Join(dir, member.File)))
+			continue
+		}
+		r.Files++
+		r.Findings = append(r.Findings, Stanza(filepath.Join(dir, member.DuneProject), member.Package)...)
 	}
 	return err
+}
+
+// Stanza checks the opam file that dune would generate for a package of the dune-project
+// at path. The findings have no line.
+func Stanza(path string, p *opam.Package) []Finding {
+	findings := Definition(pkgdef.Files{Path: path, Name: p.Name, Opam: []byte(p.String())})
+	for i := range findings {
+		findings[i].Line = 0
+		findings[i].Message = "package " + p.Name + ": " + findings[i].Message
+	}
+	return findings
 }
 
 // located takes apart a message of the form "file:line:column: text", whose numbers are optional.

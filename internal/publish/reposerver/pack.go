@@ -43,28 +43,38 @@ func chooseMember(p *project.Project, name string) (project.Member, error) {
 func releaseDefinition(printer *ui.Printer, root string, m project.Member, version opam.Version) (*opam.Package, error) {
 	p := *m.Package
 	if p.Version = cmp.Or(version, p.Version); p.Version == "" {
-		return nil, fault.New(fault.Usage, "%s has no version field", m.File).WithHint("add one, or pass --version")
+		return nil, fault.New(fault.Usage, "%s has no version field", m.DefinedIn()).WithHint("add one, or pass --version")
 	}
 	if err := checkID(p.Name, p.Version); err != nil {
 		return nil, fault.New(fault.Usage, "%w", err)
 	}
-	files, err := pkgdef.ReadDir(filepath.Join(root, m.File))
+	findings, err := lintMember(root, m)
 	if err != nil {
 		return nil, err
 	}
-	files.Path, files.Name = m.File, m.Name
-	findings := lint.Definition(files)
 	if errs := lint.Errors(findings); len(errs) > 0 {
 		return nil, fault.New(fault.Other, "cannot publish %s: %w", p.ID(), lintFailure(errs))
 	}
 	if len(findings) > 0 {
-		printer.Notef("`opamx lint` has %s for %s", ui.Count(len(findings), "warning"), m.File)
+		printer.Notef("`opamx lint` has %s for %s", ui.Count(len(findings), "warning"), m.DefinedIn())
 	}
 	for _, pin := range p.PinDepends {
 		printer.Warnf("pin-depends is left out, so users must find %s in a repository", pin.Name)
 	}
 	p.Source, p.PinDepends, p.ExtraFiles = nil, nil, nil
 	return &p, nil
+}
+
+func lintMember(root string, m project.Member) ([]lint.Finding, error) {
+	if m.DuneProject != "" {
+		return lint.Stanza(m.DuneProject, m.Package), nil
+	}
+	files, err := pkgdef.ReadDir(filepath.Join(root, m.File))
+	if err != nil {
+		return nil, err
+	}
+	files.Path, files.Name = m.File, m.Name
+	return lint.Definition(files), nil
 }
 
 // pack writes the source files of dir, with p's overlays laid over them, and returns their paths.

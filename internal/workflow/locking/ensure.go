@@ -73,6 +73,9 @@ func Ensure(ctx context.Context, s *session.Session, p *project.Project, o Optio
 	for _, warning := range p.Warnings {
 		s.UI.Warnf("%s", warning)
 	}
+	for _, note := range p.Notes {
+		s.UI.Notef("%s", note)
+	}
 	l, err := newLocker(ctx, s, p, o, previous)
 	if err != nil {
 		return nil, err
@@ -80,6 +83,7 @@ func Ensure(ctx context.Context, s *session.Session, p *project.Project, o Optio
 	if current != nil && !o.Forced() {
 		reasons := l.stale(current)
 		if len(reasons) == 0 {
+			l.warnOfOtherFormatter(current)
 			return &Result{Lock: current, Changes: []lock.Change{}}, nil
 		}
 		if o.Locked {
@@ -94,6 +98,7 @@ func Ensure(ctx context.Context, s *session.Session, p *project.Project, o Optio
 	if err != nil {
 		return nil, err
 	}
+	l.warnOfOtherFormatter(next)
 	result := &Result{Lock: next, Changed: true}
 	var before *lock.Lock
 	if len(previous) > 0 {

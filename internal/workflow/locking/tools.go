@@ -37,6 +37,10 @@ func (l *locker) solveTools(ctx context.Context, e environment, packages []lock.
 	compiler := slices.DeleteFunc(slices.Clone(packages), func(p lock.Package) bool { return !isCompilerPart(p) })
 	tools := map[string][]lock.Package{}
 	for _, tool := range l.manifest.Tools {
+		tool, err := l.withFormatterVersion(tool)
+		if err != nil {
+			return nil, err
+		}
 		solved, err := l.solveTool(ctx, e, tool, compiler)
 		unsupported := err != nil && fault.CodeOf(err) == fault.NoSolution && len(compiler) > 0
 		switch {

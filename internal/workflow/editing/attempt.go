@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/workflow/locking"
 )
@@ -24,8 +25,12 @@ func (d *draft) attempt(edit func() error) error {
 
 // solveSilently returns the draft's lock without printing or keeping it.
 func (d *draft) solveSilently(ctx context.Context, o locking.Options) (*locking.Result, error) {
+	o.NoWrite = true
+	return locking.Ensure(ctx, d.silentSession(), d.project, o)
+}
+
+func (d *draft) silentSession() *session.Session {
 	silent := *d.Session
 	silent.UI = ui.Discard()
-	o.NoWrite = true
-	return locking.Ensure(ctx, &silent, d.project, o)
+	return &silent
 }

@@ -55,6 +55,11 @@ func (t Table) has(m *project.Manifest, name string) bool {
 	return slices.ContainsFunc(list, func(d project.Dependency) bool { return d.Name == name })
 }
 
+// fitsMember reports whether a member's own dependencies can say what t says.
+func (t Table) fitsMember() bool {
+	return !t.Tools && (t.Group == "" || slices.Contains(locking.MemberGroups(), t.Group))
+}
+
 // Source is where a package comes from, in the manifest's terms. The zero Source is the repositories.
 type Source struct{ Git, Rev, Path, URL string }
 
@@ -103,6 +108,9 @@ type entry struct {
 	version string
 	source  Source
 }
+
+// isBare reports whether e gives neither bounds nor a source.
+func (e entry) isBare() bool { return e.version == "" && e.source == Source{} }
 
 func (e entry) String() string {
 	text := e.name

@@ -20,7 +20,14 @@ func Remove(ctx context.Context, s *session.Session, root string, names []string
 	names = slices.Compact(slices.Sorted(slices.Values(names)))
 	return change(ctx, s, root, "remove "+quoted(names), o, func(d *draft) error {
 		var steps []step
-		for _, name := range names {
+		asked, _ := askedFor(d.project)
+		known := slices.Collect(maps.Keys(asked))
+		for _, tool := range d.project.Manifest.Tools {
+			known = append(known, tool.Name)
+		}
+		for i, name := range names {
+			name = matchCase(name, known)
+			names[i] = name
 			from, err := tableOf(d.project, name, table)
 			if err != nil {
 				return err

@@ -16,7 +16,7 @@ import (
 func (l *locker) fitCompilerToTools(ctx context.Context, e environment, a *answer) (*answer, error) {
 	for _, tool := range l.manifest.Tools {
 		chosen := a.compilerVersion()
-		if chosen == "" || !needsProjectCompiler(tool.Name) {
+		if chosen == "" || !NeedsProjectCompiler(tool.Name) {
 			continue
 		}
 		supported, err := l.newestSupported(ctx, e, tool, chosen)

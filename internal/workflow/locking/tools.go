@@ -12,9 +12,9 @@ import (
 	"github.com/opamx/opamx/project"
 )
 
-// needsProjectCompiler reports whether a tool reads what the project's compiler wrote, and
+// NeedsProjectCompiler reports whether a tool reads what the project's compiler wrote, and
 // so works only if built by the same one.
-func needsProjectCompiler(tool string) bool {
+func NeedsProjectCompiler(tool string) bool {
 	switch tool {
 	case "ocaml-lsp-server", "merlin", "ocaml-index", "odoc", "odoc-driver", "odig", "sherlodoc", "earlybird", "utop", "mdx":
 		return true
@@ -44,7 +44,7 @@ func (l *locker) solveTools(ctx context.Context, e environment, packages []lock.
 		solved, err := l.solveTool(ctx, e, tool, compiler)
 		unsupported := err != nil && fault.CodeOf(err) == fault.NoSolution && len(compiler) > 0
 		switch {
-		case unsupported && !needsProjectCompiler(tool.Name):
+		case unsupported && !NeedsProjectCompiler(tool.Name):
 			solved, err = l.solveTool(ctx, e, tool, nil)
 		case unsupported && e.name != "":
 			l.UI.Warnf("environment `%s` goes without the tool `%s`, which does not support its compiler", e.name, tool.Name)

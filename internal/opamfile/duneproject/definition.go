@@ -11,7 +11,7 @@ import (
 // The warnings tell what was ignored in the template.
 func (p *Project) Definition(pkg *Package, template *opam.File) (*opam.Package, []*opam.Error, error) {
 	generated := pkg.described
-	generated.Depends = opam.All(atoms(p.Depends(pkg))...)
+	generated.Depends = opam.All(Atoms(p.Depends(pkg))...)
 	if !p.Generates && pkg.Name != "dune" && !names(pkg.Depends, "dune") {
 		// Not required, as in dune's own solving; but if dune is there, it is built first.
 		generated.Depopts = opam.Any(generated.Depopts, opam.Atom("dune", nil))

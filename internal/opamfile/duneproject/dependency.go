@@ -8,7 +8,8 @@ import (
 	"github.com/opamx/opamx/opam"
 )
 
-func atoms(dependencies []Dependency) []*opam.Formula {
+// Atoms returns the formula of each dependency.
+func Atoms(dependencies []Dependency) []*opam.Formula {
 	all := make([]*opam.Formula, len(dependencies))
 	for i, d := range dependencies {
 		all[i] = d.Atom

@@ -230,8 +230,8 @@ func (r *reader) packageStanza(stanza, root *sexp.Node) *Package {
 	r.checkPackageFields(stanza)
 	pkg := &Package{Name: r.name(stanza), Stanza: stanza, Depends: r.dependencies(r.field(stanza, "depends"))}
 	pkg.described = r.description(stanza, root)
-	pkg.described.Depopts = opam.Any(atoms(r.dependencies(r.field(stanza, "depopts")))...)
-	pkg.described.Conflicts = opam.Any(atoms(r.dependencies(r.field(stanza, "conflicts")))...)
+	pkg.described.Depopts = opam.Any(Atoms(r.dependencies(r.field(stanza, "depopts")))...)
+	pkg.described.Conflicts = opam.Any(Atoms(r.dependencies(r.field(stanza, "conflicts")))...)
 	if field := r.field(stanza, "enabled_if"); field != nil {
 		pkg.described.Available = r.enabledIf(field)
 	}

@@ -15,7 +15,7 @@ func (f *File) warnOfCodePage(fields []Field, guessed []int) {
 		f.warnOfCodePage(field.Fields, guessed)
 		if v, found := firstGuessedString(field.Value, guessed); found {
 			message := fmt.Sprintf("in %s: %.60q %s", field.Name, v.Text, textfile.CodePageAdvice)
-			f.Warnings = append(f.Warnings, &Error{File: f.Path, Pos: v.Pos, Message: message})
+			f.Warnings = append(f.Warnings, &Error{File: f.Path, Pos: v.Pos, Message: message, Field: field.Name})
 		}
 	}
 }

@@ -23,7 +23,7 @@ func (d *decoder) at(pos Pos, message string) *Error {
 	if d.field != "" {
 		message = "in " + d.field + ": " + message
 	}
-	return &Error{File: d.path, Pos: pos, Message: message}
+	return &Error{File: d.path, Pos: pos, Message: message, Field: d.field}
 }
 
 func (d *decoder) fail(pos Pos, message string) {

@@ -10,6 +10,8 @@ type Error struct {
 	File string
 	Pos
 	Message string
+	// Field is the name of the field that Message is about, or empty.
+	Field string
 }
 
 func (e *Error) Error() string {

@@ -40,7 +40,7 @@ func (c *checker) fields() {
 		install remove substs patches messages post-messages depexts dev-repo pin-depends extra-files url extra-source x-subpath`)
 	written, ignored, _ := c.file.Package()
 	for _, e := range ignored {
-		name, _, _ := strings.Cut(strings.TrimPrefix(e.Message, "in "), ":")
+		name := e.Field
 		switch {
 		case name == "ocaml-version":
 			c.add(Error, 32, e.Line, `the field ocaml-version is gone: depend on "ocaml"`)

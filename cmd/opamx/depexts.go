@@ -4,8 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/opamx/opamx/internal/host/depext"
-	"github.com/opamx/opamx/internal/host/platform"
-	"github.com/opamx/opamx/internal/workflow/caching"
+	"github.com/opamx/opamx/internal/report/health"
 )
 
 func depextsCommand(a *app) *cobra.Command {
@@ -23,12 +22,7 @@ every group, tool and environment, on this machine or on a locked platform.`,
 			if err != nil {
 				return err
 			}
-			l, err := caching.ReadLock(p.Root)
-			if err != nil {
-				return err
-			}
-			query.Host, query.Variables = platform.Detect(cmd.Context()), p.Manifest.Variables
-			report, err := depext.List(cmd.Context(), l, query)
+			report, err := health.SystemPackages(cmd.Context(), p, query)
 			if err != nil {
 				return err
 			}

@@ -1,12 +1,8 @@
 package main
 
 import (
-	"os"
-
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/envshell"
-	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/workflow/activation"
 )
 
@@ -27,23 +23,15 @@ The hook for direnv defines "use opamx", for a project's .envrc.`,
 		Args:      cobra.ExactArgs(1),
 		ValidArgs: []string{"bash", "zsh", "fish", "direnv"},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			// By its full path, so that no project's PATH can put another in its place.
-			program, err := os.Executable()
+			var code string
+			var err error
+			if prompt {
+				code, err = activation.HookPrompt(cmd.Context(), args[0], first)
+			} else {
+				code, err = activation.Hook(args[0])
+			}
 			if err != nil {
 				return err
-			}
-			shell, direnv := envshell.Shell(args[0]), args[0] == "direnv"
-			code, ok := shell.Hook(program)
-			switch {
-			case direnv && prompt:
-				code = activation.Direnv(cmd.Context(), activation.RevertProcessEnv())
-			case direnv:
-				code = activation.DirenvHook(program)
-			case !ok:
-				return fault.New(fault.Usage, "there are hooks for bash, zsh, fish and direnv, not for %q", args[0]).
-					WithHint("in other shells, use `opamx env` or `opamx shell`")
-			case prompt:
-				code = activation.Prompt(cmd.Context(), shell, activation.RevertProcessEnv(), first)
 			}
 			a.ui.Printf("%s", code)
 			return nil

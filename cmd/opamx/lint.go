@@ -1,16 +1,10 @@
 package main
 
 import (
-	"errors"
-	"io/fs"
-	"os"
-	"path/filepath"
-
 	"github.com/spf13/cobra"
 
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/publish/lint"
-	"github.com/opamx/opamx/project"
 )
 
 func lintCommand(a *app) *cobra.Command {
@@ -25,7 +19,7 @@ one, the current project is checked, or else the current folder.`,
 		Example: "  opamx lint\n  opamx lint --strict quill.opam\n  opamx lint ../team-repository",
 		RunE: func(_ *cobra.Command, paths []string) error {
 			if len(paths) == 0 {
-				dir, err := lintDefault()
+				dir, err := lint.DefaultPath()
 				if err != nil {
 					return err
 				}
@@ -54,22 +48,4 @@ one, the current project is checked, or else the current folder.`,
 	}
 	cmd.Flags().BoolVar(&strict, "strict", false, "fail on warnings too")
 	return cmd
-}
-
-// lintDefault returns the project's folder as a relative path, which keeps findings short.
-func lintDefault() (string, error) {
-	root, err := project.Find(".")
-	if errors.Is(err, fs.ErrNotExist) {
-		return ".", nil
-	} else if err != nil {
-		return "", err
-	}
-	here, err := os.Getwd()
-	if err == nil {
-		here, err = filepath.EvalSymlinks(here)
-	}
-	if err != nil {
-		return "", err
-	}
-	return filepath.Rel(here, root)
 }

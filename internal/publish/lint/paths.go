@@ -67,6 +67,26 @@ func (r *Report) folder(dir string) error {
 	return err
 }
 
+// DefaultPath returns the folder of the project around the working folder, or else the
+// working folder. The path is relative, which keeps findings short.
+func DefaultPath() (string, error) {
+	root, err := project.Find(".")
+	if errors.Is(err, fs.ErrNotExist) {
+		return ".", nil
+	} else if err != nil {
+		return "", err
+	}
+	here, err := os.Getwd()
+	if err != nil {
+		return "", err
+	}
+	here, err = filepath.EvalSymlinks(here)
+	if err != nil {
+		return "", err
+	}
+	return filepath.Rel(here, root)
+}
+
 func (r *Report) definition(path string) error {
 	files, err := pkgdef.ReadDir(path)
 	if err != nil {

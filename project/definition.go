@@ -74,7 +74,7 @@ func readDefinition(path string, edited []byte) (*opam.Package, []*opam.Error, e
 
 // readMember reads an opam file, given from the root. It returns nil for an empty one.
 func (p *Project) readMember(file string) (*Member, error) {
-	where := shown(filepath.Join(p.Root, file))
+	where := displayPath(filepath.Join(p.Root, file))
 	definition, warnings, err := readDefinition(where, p.edited[file])
 	if definition == nil {
 		return nil, err
@@ -82,22 +82,23 @@ func (p *Project) readMember(file string) (*Member, error) {
 	for _, warning := range warnings {
 		p.Warnings = append(p.Warnings, warning.Error())
 	}
-	holder := file // the file or folder that may bear the package's name
+	named := file // the file or folder that may be called NAME.opam
 	if path.Base(file) == "opam" {
 		p.watchBeside(file, definition)
 		if strings.HasSuffix(path.Dir(file), ".opam") {
-			holder = path.Dir(file)
+			named = path.Dir(file)
 		}
 	}
-	dir := path.Dir(holder)
+	dir := path.Dir(named)
 	if path.Base(dir) == "opam" {
 		dir = path.Dir(dir)
 	}
-	switch name, named := strings.CutSuffix(path.Base(holder), ".opam"); {
-	case named && definition.Name != "" && definition.Name != name:
-		p.Warnings = append(p.Warnings, fmt.Sprintf("%s: name: %q is ignored, as the file's name says `%s`", where, definition.Name, name))
-		fallthrough
-	case named:
+	name, hasName := strings.CutSuffix(path.Base(named), ".opam")
+	switch {
+	case hasName:
+		if definition.Name != "" && definition.Name != name {
+			p.Warnings = append(p.Warnings, fmt.Sprintf("%s: name: %q is ignored, as the file's name says `%s`", where, definition.Name, name))
+		}
 		definition.Name = name
 	case definition.Name == "":
 		definition.Name, _, _ = strings.Cut(filepath.Base(filepath.Join(p.Root, dir)), ".")
@@ -111,7 +112,7 @@ func (p *Project) readMember(file string) (*Member, error) {
 	return &Member{Package: definition, File: file, Dir: dir}, nil
 }
 
-// watchBeside watches what belongs to a file that is named just "opam".
+// watchBeside watches the descr, url and files/ beside a file that is named just "opam".
 func (p *Project) watchBeside(file string, definition *opam.Package) {
 	dir := path.Dir(file)
 	for _, name := range []string{"descr", "url", "files"} {

@@ -33,11 +33,13 @@ func (r *reader) dependency(n *tomldoc.Node) Dependency {
 		return d
 	}
 	r.table(n, dependencyKeys()...)
-	d.Constraint, d.When, d.Pin = r.bounds(n.Get("version")), r.condition(n.Get("when")), r.pin(n)
+	d.Constraint = r.bounds(n.Get("version"))
+	d.When = r.condition(n.Get("when"))
+	d.Pin = r.pin(n)
 	return d
 }
 
-// packageName checks n's key, to which habit may have added a version or a sub-library.
+// packageName checks that n's key is a package's name, not NAME.VERSION or NAME.LIBRARY.
 func (r *reader) packageName(n *tomldoc.Node) {
 	parts := []string{n.Key}
 	for inner := n; inner.Dotted() && !slices.Contains(dependencyKeys(), inner.Items[0].Key); {
@@ -51,7 +53,7 @@ func (r *reader) packageName(n *tomldoc.Node) {
 		r.fail(n, `write each entry as name = "version bounds"`, "%v", err)
 	case dotted && bounds.IsNumbered(rest):
 		r.fail(n, "write "+tomltext.Key(name)+" = "+tomltext.String(rest), "`%s` is a name with a version", whole)
-	case dotted && (whole == n.Key || misplaced(n.Name()+"."+rest) == ""):
+	case dotted && (whole == n.Key || misplacedKeyHint(n.Name()+"."+rest) == ""):
 		r.fail(n, "if it is a library, name its package: "+tomltext.Key(name)+` = "*"`, "`%s` cannot name a package, as it has a dot", whole)
 	}
 }
@@ -61,15 +63,15 @@ func (r *reader) bounds(n *tomldoc.Node) *opam.Filter {
 		return nil
 	}
 	if n.Kind == tomldoc.Literal && n.Text == "true" {
-		r.fail(n, rewrite(n, `"*"`), "`%s` takes version bounds, not true", n.Name())
+		r.fail(n, rewriteHint(n, `"*"`), "`%s` takes version bounds, not true", n.Name())
 	}
 	text := r.text(n)
 	if key := sourceKey(text); key != "" {
-		r.fail(n, rewrite(n, "{ "+key+" = "+tomltext.String(text)+" }"), "`%s` is given a source in place of a version", n.Name())
+		r.fail(n, rewriteHint(n, "{ "+key+" = "+tomltext.String(text)+" }"), "`%s` is given a source in place of a version", n.Name())
 	}
 	filter, err := bounds.Parse(text)
 	if near, ok := errors.AsType[*bounds.Misspelling](err); ok {
-		r.fail(n, rewrite(n, tomltext.String(near.Right)), "%v", err)
+		r.fail(n, rewriteHint(n, tomltext.String(near.Right)), "%v", err)
 	} else if err != nil {
 		r.fail(n, "", "in `%s`: %v", n.Name(), err)
 	}
@@ -88,7 +90,7 @@ func (r *reader) condition(n *tomldoc.Node) *opam.Filter {
 	hint := `a condition is an opam filter, as in when = 'os = "linux"'`
 	if right := respellCondition(text); right != text {
 		if _, err := opam.ParseFilter(right); err == nil {
-			hint = rewrite(n, tomltext.String(right))
+			hint = rewriteHint(n, tomltext.String(right))
 		}
 	}
 	cause := ""
@@ -107,20 +109,24 @@ func (r *reader) compiler(n *tomldoc.Node) *Compiler {
 	version := n
 	if n.Kind == tomldoc.Table {
 		r.table(n, "package", "version", "options")
-		version, c.Package, c.Options = n.Get("version"), r.word(n.Get("package")), r.list(n.Get("options"), r.option)
+		version = n.Get("version")
+		c.Package = r.word(n.Get("package"))
+		c.Options = r.list(n.Get("options"), r.option)
 		if err := opam.CheckName(c.Package); c.Package != "" && err != nil {
 			r.fail(n.Get("package"), `write { package = "ocaml-variants", version = "..." }`, "%v", err)
 		}
 	}
 	if version != nil {
 		if right := respellCompiler(version); right != "" {
-			r.fail(version, rewrite(version, right), "`%s` is not how a compiler is named", version.Text)
+			r.fail(version, rewriteHint(version, right), "`%s` is not how a compiler is named", version.Text)
 		}
-		if c.System = version.Text == "system"; !c.System {
+		c.System = version.Text == "system"
+		if !c.System {
 			c.Version = r.bounds(version)
 		}
 	}
-	if c.System = c.System || c.Package == systemCompiler; c.System && len(c.Options) > 0 {
+	c.System = c.System || c.Package == systemCompiler
+	if c.System && len(c.Options) > 0 {
 		r.fail(n, "name a version to build in its place", "the system's compiler is already built and takes no options")
 	}
 	return c

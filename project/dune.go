@@ -32,7 +32,7 @@ func (p *Project) readDuneProject(file string) (*duneproject.Project, error) {
 	if err != nil {
 		return nil, fault.New(fault.Usage, "%w", err)
 	}
-	dune, err := duneproject.Parse(shown(p.watch(file)), data)
+	dune, err := duneproject.Parse(displayPath(p.watch(file)), data)
 	if err != nil {
 		return nil, fault.New(fault.Usage, "%w", err)
 	}
@@ -90,7 +90,7 @@ func (p *Project) readTemplate(file string) (*opam.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return opam.Parse(shown(p.watch(file)), data)
+	return opam.Parse(displayPath(p.watch(file)), data)
 }
 
 // noteUnusedDuneProject adds a note if the manifest names no members, and the opam files

@@ -48,7 +48,7 @@ type Manifest struct {
 // Repository is a source of package definitions. Line is zero for the default one.
 type Repository struct {
 	Name, URL string
-	// Quorum of the TrustAnchors must vouch for an update; it is zero when there are none.
+	// Quorum of the TrustAnchors must have signed an update; it is zero when there are none.
 	TrustAnchors []string
 	Quorum       int
 	Line         int
@@ -57,7 +57,8 @@ type Repository struct {
 // Dependency is an entry of a table of packages.
 type Dependency struct {
 	Name string
-	// Constraint bounds the version, and When tells where the entry applies. Nil holds.
+	// Constraint bounds the version, and When tells where the entry applies. A nil
+	// filter is always true.
 	Constraint, When *opam.Filter
 	// Pin is empty, or the source in opam's notation: "git+URL#rev", a path or an archive's URL.
 	Pin  string
@@ -116,7 +117,7 @@ func (c *Compiler) Formula() *opam.Formula {
 	return opam.All(atoms...)
 }
 
-// withOptions moves bounds on a release X to its variant X+options, which sorts after X.
+// withOptions turns bounds on a release X into bounds on its variant X+options, which sorts after X.
 func withOptions(f *opam.Filter) *opam.Filter {
 	if f == nil {
 		return nil

@@ -154,7 +154,7 @@ func (p *Project) opamFiles(at string) []string {
 	}
 	var found []string
 	for _, entry := range p.list(at) {
-		// A folder named opam is entered once, so that a link cannot lead in a circle.
+		// A folder named opam is entered once, so that a symbolic link cannot cause a loop.
 		next := path.Join(at, entry.Name())
 		if isOpamFile(entry.Name()) && !isOpamFile(path.Base(path.Dir(at))) {
 			found = append(found, p.opamFiles(next)...)
@@ -174,7 +174,7 @@ func (p *Project) list(dir string) []os.DirEntry {
 	})
 }
 
-// watch notes a path from the root, and returns it as an absolute one.
+// watch adds a path from the root to Watched, and returns it as an absolute one.
 func (p *Project) watch(rel string) string {
 	abs := filepath.Join(p.Root, rel)
 	p.Watched = append(p.Watched, abs)

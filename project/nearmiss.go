@@ -12,7 +12,7 @@ import (
 	"github.com/opamx/opamx/internal/base/tomltext"
 )
 
-// syntaxFault adds to a TOML error the right spelling of its line, if a usual slip explains it.
+// syntaxFault adds to a TOML error the right spelling of its line, if a common mistake explains it.
 func syntaxFault(err error, data []byte) error {
 	failure := fault.New(fault.Usage, "%w", err)
 	syntax, ok := errors.AsType[*tomltext.Error](err)
@@ -79,9 +79,9 @@ func respellLine(line string) (message, right string) {
 	return "a value needs quotes around it", tomltext.Key(key) + " = " + tomltext.String(strings.TrimSpace(value))
 }
 
-// misplaced returns a hint for a key that other tools use or that belongs in another
+// misplacedKeyHint returns a hint for a key that other tools use or that belongs in another
 // table, given its dotted name.
-func misplaced(name string) string {
+func misplacedKeyHint(name string) string {
 	switch name {
 	case "dependency", "deps", "depends", "packages", "requirements", "project.dependencies", "project.depends":
 		return "write [dependencies]"
@@ -142,7 +142,7 @@ func respellCompiler(n *tomldoc.Node) string {
 	return ""
 }
 
-// respellCondition mends the operators and quotes of other languages in a filter, and
+// respellCondition corrects the operators and quotes of other languages in a filter, and
 // quotes a bare word that a platform's variable is compared with: opam would take that
 // for an undefined variable, and the condition for false.
 func respellCondition(text string) string {

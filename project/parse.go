@@ -60,15 +60,18 @@ func (r *reader) format(n *tomldoc.Node) {
 func (r *reader) project(n *tomldoc.Node, m *Manifest) {
 	r.table(n, "compiler", "platforms", "members", "add-to", "default-groups", "archive-mirrors")
 	m.Compiler = r.compiler(n.Get("compiler"))
-	if m.Platforms = r.list(n.Get("platforms"), r.platform); m.Platforms != nil && len(m.Platforms) == 0 {
+	m.Platforms = r.list(n.Get("platforms"), r.platform)
+	if m.Platforms != nil && len(m.Platforms) == 0 {
 		r.fail(n.Get("platforms"), "leave it out to lock for this machine", "`project.platforms` is empty")
 	}
 	m.Members = []string{defaultMembers}
 	if members := n.Get("members"); members != nil {
-		m.Members, m.membersLine = r.list(members, r.pattern), members.Line
+		m.Members = r.list(members, r.pattern)
+		m.membersLine = members.Line
 	}
 	m.AddTo = r.word(n.Get("add-to"))
-	if m.DefaultGroups = r.groupNames(n.Get("default-groups"), m); m.DefaultGroups == nil {
+	m.DefaultGroups = r.groupNames(n.Get("default-groups"), m)
+	if m.DefaultGroups == nil {
 		m.DefaultGroups = []string{"test", "dev"}
 	}
 	m.ArchiveMirrors = r.list(n.Get("archive-mirrors"), r.location)
@@ -90,7 +93,7 @@ func (r *reader) pattern(n *tomldoc.Node) string {
 	case path.IsAbs(pattern):
 		r.fail(n, "write the path from the manifest's folder", "the member %q is an absolute path", pattern)
 	case strings.Contains(pattern, `\`):
-		r.fail(n, rewrite(n, tomltext.String(strings.ReplaceAll(pattern, `\`, "/"))), "folders are separated by /, not by \\")
+		r.fail(n, rewriteHint(n, tomltext.String(strings.ReplaceAll(pattern, `\`, "/"))), "folders are separated by /, not by \\")
 	}
 	return pattern
 }
@@ -106,7 +109,7 @@ func (r *reader) groups(n *tomldoc.Node) map[string][]Dependency {
 	return groups
 }
 
-// groupNames reads a list of m's groups and of those that members' dependencies feed.
+// groupNames reads a list of group names. Each must be one of m's, or test, doc or dev, which always exist.
 func (r *reader) groupNames(n *tomldoc.Node, m *Manifest) []string {
 	return r.list(n, func(item *tomldoc.Node) string {
 		name := r.word(item)
@@ -145,7 +148,8 @@ func (r *reader) repositories(n *tomldoc.Node) []Repository {
 		if line, taken := lines[repository.Name]; taken {
 			r.fail(item, "give each repository a name of its own", "the repository `%s` is already listed on line %d", repository.Name, line)
 		}
-		repositories, lines[repository.Name] = append(repositories, repository), item.Line
+		repositories = append(repositories, repository)
+		lines[repository.Name] = item.Line
 	}
 	return repositories
 }
@@ -182,7 +186,8 @@ func (r *reader) variables(n *tomldoc.Node) opam.Variables {
 		if v.Key == "" || strings.Trim(v.Key, letters+digits+"_-") != "" {
 			r.fail(v, `use letters, digits, "-" and "_"`, "%q cannot name a global variable", v.Key)
 		}
-		_, notNumber := strconv.Atoi(v.Text)
+		_, err := strconv.Atoi(v.Text)
+		isNumber := err == nil
 		switch {
 		case v.Kind == tomldoc.Array:
 			var words []string
@@ -192,7 +197,7 @@ func (r *reader) variables(n *tomldoc.Node) opam.Variables {
 			variables[v.Key] = opam.List(words)
 		case v.Kind == tomldoc.Literal && (v.Text == "true" || v.Text == "false"):
 			variables[v.Key] = opam.Bool(v.Text == "true")
-		case v.Kind == tomldoc.Literal && notNumber == nil:
+		case v.Kind == tomldoc.Literal && isNumber:
 			variables[v.Key] = opam.String(v.Text)
 		default:
 			variables[v.Key] = opam.String(r.text(v))

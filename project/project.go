@@ -112,7 +112,7 @@ func LoadEdited(root string, manifest []byte, files map[string][]byte) (*Project
 	}
 	path := filepath.Join(root, FileName)
 	p := &Project{Root: root, Watched: []string{path}, edited: files}
-	if p.Manifest, err = Parse(shown(path), manifest); err != nil {
+	if p.Manifest, err = Parse(displayPath(path), manifest); err != nil {
 		return nil, err
 	}
 	if err := p.loadMembers(); err != nil {
@@ -129,16 +129,16 @@ func LoadEdited(root string, manifest []byte, files map[string][]byte) (*Project
 
 // readFile reads and watches a file, given from the root.
 func (p *Project) readFile(file string) ([]byte, error) {
-	where := shown(p.watch(file))
+	where := displayPath(p.watch(file))
 	if data, ok := p.edited[file]; ok {
 		return data, nil
 	}
 	return textfile.Read(where, limits.DefinitionBytes)
 }
 
-// shown returns an absolute path as a message should have it: from the working folder,
-// if that is shorter.
-func shown(path string) string {
+// displayPath returns an absolute path for use in a message: relative to the working
+// folder, if that is shorter.
+func displayPath(path string) string {
 	if wd, err := os.Getwd(); err == nil {
 		if rel, err := filepath.Rel(wd, path); err == nil && len(rel) < len(path) {
 			return rel

@@ -14,8 +14,8 @@ import (
 	"github.com/opamx/opamx/internal/base/tomltext"
 )
 
-// reader takes typed values from a manifest's nodes. It keeps the first fault and goes
-// on with zero values; an absent node, which is nil, gives one too.
+// reader takes typed values from a manifest's nodes. It keeps the first error and goes
+// on with zero values. An absent node is nil, and also gives a zero value.
 type reader struct {
 	path string
 	err  error
@@ -28,8 +28,8 @@ func (r *reader) fail(n *tomldoc.Node, hint, format string, args ...any) {
 	}
 }
 
-// rewrite is the hint that n's line should give it another value.
-func rewrite(n *tomldoc.Node, value string) string {
+// rewriteHint returns the hint to give n another value.
+func rewriteHint(n *tomldoc.Node, value string) string {
 	if n.Key == "" {
 		return "write " + value
 	}
@@ -54,7 +54,7 @@ func (r *reader) table(n *tomldoc.Node, known ...string) {
 		if slices.Contains(known, item.Key) {
 			continue
 		}
-		hint := cmp.Or(misplaced(item.Name()), suggest.Hint(item.Key, known), "use one of "+strings.Join(known, ", "))
+		hint := cmp.Or(misplacedKeyHint(item.Name()), suggest.Hint(item.Key, known), "use one of "+strings.Join(known, ", "))
 		switch {
 		case n.Name() != "":
 			r.fail(item, hint, "unknown key `%s` in `%s`", item.Key, n.Name())
@@ -71,14 +71,14 @@ func (r *reader) text(n *tomldoc.Node) string {
 	case n == nil:
 		return ""
 	case n.Kind == tomldoc.Literal:
-		r.fail(n, rewrite(n, tomltext.String(n.Text)), "`%s` takes text in quotes, not %s", n.Name(), n.Text)
+		r.fail(n, rewriteHint(n, tomltext.String(n.Text)), "`%s` takes text in quotes, not %s", n.Name(), n.Text)
 	case n.Kind != tomldoc.String:
-		r.fail(n, rewrite(n, `"..."`), "`%s` takes text in quotes", n.Name())
+		r.fail(n, rewriteHint(n, `"..."`), "`%s` takes text in quotes", n.Name())
 	}
 	return n.Text
 }
 
-// word is text that may not be empty.
+// word reads text that may not be empty.
 func (r *reader) word(n *tomldoc.Node) string {
 	text := r.text(n)
 	if n != nil && strings.TrimSpace(text) == "" {
@@ -95,13 +95,14 @@ func (r *reader) list(n *tomldoc.Node, read func(*tomldoc.Node) string) []string
 	texts := []string{}
 	if n.Kind != tomldoc.Array {
 		example := strings.Fields(strings.ReplaceAll(cmp.Or(n.Text, "..."), ",", " "))
-		r.fail(n, rewrite(n, tomltext.Strings(example)), "`%s` takes a list", n.Name())
+		r.fail(n, rewriteHint(n, tomltext.Strings(example)), "`%s` takes a list", n.Name())
 		return texts
 	}
 	seen := map[string]bool{}
 	for _, item := range n.Items {
 		if text := read(item); !seen[text] {
-			texts, seen[text] = append(texts, text), true
+			texts = append(texts, text)
+			seen[text] = true
 		}
 	}
 	return texts
@@ -114,7 +115,7 @@ func (r *reader) number(n *tomldoc.Node) int {
 	}
 	value, err := strconv.Atoi(n.Text)
 	if err != nil || n.Kind != tomldoc.Literal || value < 1 {
-		r.fail(n, rewrite(n, strconv.Itoa(max(value, 1))), "`%s` takes a whole number from 1 up, without quotes", n.Name())
+		r.fail(n, rewriteHint(n, strconv.Itoa(max(value, 1))), "`%s` takes a whole number from 1 up, without quotes", n.Name())
 	}
 	return value
 }

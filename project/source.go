@@ -18,7 +18,7 @@ func (r *reader) location(n *tomldoc.Node) string {
 	}
 	text := r.word(n)
 	if clean := redact.URL(text); clean != text {
-		r.fail(n, rewrite(n, tomltext.String(clean))+", and keep the secret in ~/.netrc or git's credential helper",
+		r.fail(n, rewriteHint(n, tomltext.String(clean))+", and keep the secret in ~/.netrc or git's credential helper",
 			"`%s` holds credentials, which would be written to opamx.lock", n.Name())
 	}
 	if strings.ContainsFunc(text, unicode.IsControl) || strings.HasPrefix(text, "-") {
@@ -79,7 +79,7 @@ func (r *reader) gitPin(git, rev *tomldoc.Node) string {
 	case !remote || strings.Contains(host, "/"):
 		address = "git+file://" + address
 	case !strings.HasSuffix(address, ".git"):
-		r.fail(git, rewrite(git, tomltext.String("ssh://"+host+"/"+strings.TrimPrefix(folder, "/"))), "an address of the form host:path must end in .git")
+		r.fail(git, rewriteHint(git, tomltext.String("ssh://"+host+"/"+strings.TrimPrefix(folder, "/"))), "an address of the form host:path must end in .git")
 	}
 	if _, err := opam.ParseURL(address); err != nil {
 		r.fail(git, "other version control systems go under url, as in url = \"hg+https://...\"", "%q is not a git repository's address", git.Text)
@@ -87,7 +87,7 @@ func (r *reader) gitPin(git, rev *tomldoc.Node) string {
 	return strings.TrimSuffix(address+"#"+ref, "#")
 }
 
-// pathPin spells a path so that opam's notation takes it neither for a host nor for git.
+// pathPin writes a path so that opam's notation cannot read it as host:path or as a git address.
 func (r *reader) pathPin(n *tomldoc.Node) string {
 	path := r.location(n)
 	if key := sourceKey(path); strings.Contains(path, "://") && key != "path" {

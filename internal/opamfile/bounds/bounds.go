@@ -20,7 +20,7 @@ const (
 	separators    = " \t\r\n,&|()\"'" + operatorChars
 )
 
-// Misspelling is the error for a text whose meaning is plain but whose notation is not opam's.
+// Misspelling is the error for a text whose meaning is clear but whose notation is not opam's.
 type Misspelling struct{ Text, Right string }
 
 func (m *Misspelling) Error() string {
@@ -46,12 +46,13 @@ func parse(text string) (*opam.Filter, error) {
 		return nil, nil
 	}
 	var strict []string
-	previous, alone := "", false // alone: previous is a version without an operator
+	var previous string
+	var afterBareVersion bool // previous is a version without an operator
 	for _, token := range tokens(text) {
 		switch {
 		case token == ",":
 			strict = append(strict, "&")
-		case alone && isOperator(token):
+		case afterBareVersion && isOperator(token):
 			return nil, fmt.Errorf("%q is not a version bound; a condition goes under `when`", text)
 		case !isVersion(token):
 			strict = append(strict, token)
@@ -69,7 +70,8 @@ func parse(text string) (*opam.Filter, error) {
 			}
 			strict = append(strict, `"`+token+`"`)
 		}
-		previous, alone = token, isVersion(token) && !isOperator(previous)
+		afterBareVersion = isVersion(token) && !isOperator(previous)
+		previous = token
 	}
 	f, err := opam.ParseConstraint(strings.Join(strict, " "))
 	if err != nil || !onlyBounds(f) {
@@ -94,7 +96,8 @@ func onlyBounds(f *opam.Filter) bool {
 func tokens(text string) []string {
 	var found []string
 	for {
-		if text = strings.TrimLeft(text, " \t\r\n\"'"); text == "" {
+		text = strings.TrimLeft(text, " \t\r\n\"'")
+		if text == "" {
 			return found
 		}
 		n := strings.IndexAny(text, separators)
@@ -103,7 +106,8 @@ func tokens(text string) []string {
 		} else if n == 0 {
 			n = max(1, len(text)-len(strings.TrimLeft(text, operatorChars)))
 		}
-		found, text = append(found, text[:n]), text[n:]
+		found = append(found, text[:n])
+		text = text[n:]
 	}
 }
 

@@ -39,7 +39,7 @@ func ParseRequest(argument string) (Request, error) {
 	} else if err != nil {
 		return Request{}, fault.New(fault.Usage, "in `%s`: %w", argument, err)
 	}
-	return Request{name, tidy(text), filter}, nil
+	return Request{name, normalise(text), filter}, nil
 }
 
 func spellRequest(name, text string) string {
@@ -52,22 +52,22 @@ func spellRequest(name, text string) string {
 	return "'" + name + strings.ReplaceAll(text, " ", "") + "'"
 }
 
-// tidy spaces valid bounds evenly, and drops their quotes and a lone "=". It leaves them
+// normalise spaces valid bounds evenly, and drops their quotes and a lone "=". It leaves them
 // alone if they would then look like another notation, as the version "1.x" would.
-func tidy(text string) string {
+func normalise(text string) string {
 	words := tokens(text)
 	if len(words) == 2 && words[0] == "=" {
 		words = words[1:]
 	}
-	tidied := strings.NewReplacer(" ,", ",", "( ", "(", " )", ")").Replace(strings.Join(words, " "))
-	if _, err := Parse(tidied); err != nil {
+	normalised := strings.NewReplacer(" ,", ",", "( ", "(", " )", ")").Replace(strings.Join(words, " "))
+	if _, err := Parse(normalised); err != nil {
 		return text
 	}
-	return tidied
+	return normalised
 }
 
 // AtLeast returns the bound to write for a package that was first locked at version. A
-// word such as "base" or "dev" has no later versions to speak of, and gives Any.
+// word such as "base" or "dev" is not part of a series of releases, and gives Any.
 func AtLeast(version opam.Version) string {
 	if !IsNumbered(string(version)) {
 		return Any

@@ -23,7 +23,8 @@ func respell(text string) string {
 		for j, term := range terms {
 			terms[j] = strings.TrimSpace(term)
 			if right := respellRange(terms[j]); right != "" {
-				terms[j], changed = right, true
+				terms[j] = right
+				changed = true
 			}
 		}
 		alternatives[i] = strings.Join(terms, ", ")
@@ -34,7 +35,7 @@ func respell(text string) string {
 	return strings.Join(alternatives, " | ")
 }
 
-// respellRange words ^1.2, ~1.2, ~> 1.2, ~= 1.2, 1.*, 1.x and 1 - 2 as two bounds.
+// respellRange rewrites ^1.2, ~1.2, ~> 1.2, ~= 1.2, 1.*, 1.x and 1 - 2 as two bounds.
 func respellRange(term string) string {
 	if low, high, ok := strings.Cut(term, " - "); ok {
 		return ">= " + low + ", <= " + high
@@ -45,9 +46,9 @@ func respellRange(term string) string {
 		return "" // a version that starts with a tilde, such as opam's ~dev
 	}
 	parts := strings.Split(version, ".")
-	wild := slices.IndexFunc(parts, func(part string) bool { return part == "*" || part == "x" || part == "X" })
-	if wild > 0 {
-		parts = parts[:wild]
+	wildcard := slices.IndexFunc(parts, func(part string) bool { return part == "*" || part == "x" || part == "X" })
+	if wildcard > 0 {
+		parts = parts[:wildcard]
 	}
 	var fixed int // how many leading parts may not change
 	switch {
@@ -57,7 +58,7 @@ func respellRange(term string) string {
 		fixed = min(2, len(parts))
 	case operator == "~>" || operator == "~=":
 		fixed = max(1, len(parts)-1)
-	case wild <= 0:
+	case wildcard <= 0:
 		return ""
 	case operator == "" || operator == "=":
 		fixed = len(parts)

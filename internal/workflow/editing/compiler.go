@@ -26,7 +26,7 @@ const (
 // compiler is the manifest's compiler line.
 type compiler struct {
 	pkg, version string
-	// options replace those that are there, unless nil.
+	// options replace the manifest's, unless nil.
 	options []string
 }
 
@@ -83,7 +83,7 @@ func (c compiler) series() string {
 	return fmt.Sprintf(">= %s, < %s%0*d", c.version, strings.TrimSuffix(c.version, last), len(last), n+1)
 }
 
-// write is the step that sets c. Options that are there stay, if c can have them.
+// write is the step that sets c. The manifest's options stay if c sets none and can have them.
 func (c compiler) write(doc *tomldoc.Document) error {
 	keys := []string{"project", "compiler"}
 	pairs := []tomldoc.Pair{{Key: "version", Value: tomltext.String(c.version)}}
@@ -123,14 +123,14 @@ func UseCompiler(ctx context.Context, s *session.Session, root, version string, 
 	})
 }
 
-// newestIn returns the newest proper release that series allows, unless one is called asked.
+// newestIn returns the newest stable release that series allows, unless a release has exactly the asked version.
 func newestIn(releases []*opam.Package, series *opam.Filter, asked string) string {
 	newest := asked
 	for _, p := range releases {
 		if string(p.Version) == asked {
 			return asked
 		}
-		if series.Allows(p.Version) && isProper(p) {
+		if series.Allows(p.Version) && isStable(p) {
 			newest = string(p.Version)
 		}
 	}

@@ -54,7 +54,7 @@ func Compilers(ctx context.Context, s *session.Session, p *project.Project, all 
 		for _, r := range slices.Backward(releases) {
 			c := Choice{
 				Name: strings.TrimPrefix(r.ID(), baseCompiler+"."), Package: name, Version: r.Version,
-				Locked: locked[r.ID()], Avoided: !isProper(r), Available: r.Available.Holds(r.Scope(env)),
+				Locked: locked[r.ID()], Avoided: !isStable(r), Available: r.Available.Holds(r.Scope(env)),
 			}
 			if all || c.Locked || name == baseCompiler && c.Available && !c.Avoided {
 				choices = append(choices, c)
@@ -64,7 +64,7 @@ func Compilers(ctx context.Context, s *session.Session, p *project.Project, all 
 	return choices, nil
 }
 
-func isProper(release *opam.Package) bool {
+func isStable(release *opam.Package) bool {
 	return !release.Avoided() && !strings.Contains(string(release.Version), "~")
 }
 

@@ -34,7 +34,7 @@ func (t Table) keys(name ...string) []string {
 func (t Table) String() string { return "[" + strings.Join(t.keys(), ".") + "]" }
 
 // note is the comment above a table that opamx had to make. It marks the table as one to
-// remove with its last entry, so it must stay as it is.
+// remove with its last entry, so its text must not change between releases.
 func (t Table) note() string {
 	switch {
 	case t.Tools:
@@ -104,7 +104,7 @@ func fromRoot(root, location string) string {
 type entry struct {
 	table Table
 	name  string
-	// version is the text of the bounds. Empty, like the zero source, leaves what is there.
+	// version is the text of the bounds. If it is empty, or source is zero, an existing entry keeps its own.
 	version string
 	source  Source
 }
@@ -123,15 +123,17 @@ func (e entry) String() string {
 	return text
 }
 
-// write is the step that sets e. Of an entry that is there, what e does not say stays.
+// write is the step that sets e. An existing entry keeps the fields that e does not set.
 func (e entry) write(doc *tomldoc.Document) error {
-	keys, pairs := e.table.keys(e.name), e.source.pairs()
-	old, version := doc.Root.Get(keys...), e.version
+	keys := e.table.keys(e.name)
+	pairs := e.source.pairs()
+	version := e.version
+	old := doc.Root.Get(keys...)
 	if old != nil {
 		version = cmp.Or(version, old.Text)
 	}
 	if old != nil && old.Kind == tomldoc.Table {
-		return e.amend(doc, keys)
+		return e.updateTable(doc, keys)
 	}
 	if pairs == nil {
 		return doc.Set(keys, tomltext.String(cmp.Or(version, bounds.Any)), e.table.note())
@@ -142,7 +144,7 @@ func (e entry) write(doc *tomldoc.Document) error {
 	return doc.Set(keys, tomldoc.Inline(pairs), e.table.note())
 }
 
-func (e entry) amend(doc *tomldoc.Document, keys []string) error {
+func (e entry) updateTable(doc *tomldoc.Document, keys []string) error {
 	pairs := e.source.pairs()
 	var obsolete []string
 	if pairs != nil {
@@ -170,10 +172,10 @@ func setFields(doc *tomldoc.Document, keys []string, pairs []tomldoc.Pair, obsol
 	return nil
 }
 
-// erase returns the step that removes a package from t. A group that other keys name stays.
-func (t Table) erase(name string) step {
+// removal returns the step that removes a package from t. A group that other keys name is left empty, not deleted.
+func (t Table) removal(name string) step {
 	return func(doc *tomldoc.Document) error {
-		if !t.isNamed(doc) {
+		if !t.isReferenced(doc) {
 			return doc.Delete(t.keys(name), t.note())
 		}
 		if err := doc.Delete(t.keys(name), ""); err != nil || doc.Root.Get(t.keys()...) != nil {
@@ -183,8 +185,9 @@ func (t Table) erase(name string) step {
 	}
 }
 
-// isNamed reports whether t is a group that the manifest would miss.
-func (t Table) isNamed(doc *tomldoc.Document) bool {
+// isReferenced reports whether t is a group that default-groups or an environment names, and
+// that would not exist without its table.
+func (t Table) isReferenced(doc *tomldoc.Document) bool {
 	lists := []*tomldoc.Node{doc.Root.Get("project", "default-groups")}
 	if environments := doc.Root.Get("environments"); environments != nil {
 		for _, e := range environments.Items {

@@ -112,7 +112,8 @@ func rootsOf(state *adopt.State, p *project.Project) []string {
 func askedFor(p *project.Project) (asked, pinned map[string]bool) {
 	asked, pinned = map[string]bool{}, map[string]bool{}
 	for _, m := range p.Members {
-		asked[m.Name], pinned[m.Name] = true, true
+		asked[m.Name] = true
+		pinned[m.Name] = true
 		for atom := range m.Depends.Atoms() {
 			asked[atom.Name] = true
 		}
@@ -122,13 +123,14 @@ func askedFor(p *project.Project) (asked, pinned map[string]bool) {
 	}
 	for _, list := range append(slices.Collect(maps.Values(p.Manifest.Groups)), p.Manifest.Dependencies, p.Manifest.Overrides) {
 		for _, d := range list {
-			asked[d.Name], pinned[d.Name] = true, pinned[d.Name] || d.Pin != ""
+			asked[d.Name] = true
+			pinned[d.Name] = pinned[d.Name] || d.Pin != ""
 		}
 	}
 	return asked, pinned
 }
 
-// describesCompiler reports whether the manifest's compiler line stands for a package.
+// describesCompiler reports whether a package is covered by the manifest's compiler setting.
 func describesCompiler(name string) bool {
 	return slices.Contains([]string{"ocaml", baseCompiler, variantCompiler, systemCompiler}, name) || strings.HasPrefix(name, "ocaml-option")
 }
@@ -150,7 +152,7 @@ func (d *draft) isRelease(ctx context.Context, name string, version opam.Version
 }
 
 // portable returns a pin's source without credentials, and with a path in or beside the
-// project made relative, since opam records them whole.
+// project made relative, since opam records absolute paths.
 func (d *draft) portable(url string) Source {
 	source := sourceOf(redact.URL(url))
 	for _, location := range []*string{&source.Git, &source.Path} {

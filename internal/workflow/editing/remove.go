@@ -32,7 +32,7 @@ func Remove(ctx context.Context, s *session.Session, root string, names []string
 			if err != nil {
 				return err
 			}
-			steps = append(steps, from.erase(name))
+			steps = append(steps, from.removal(name))
 			d.did(removed, "%s from %s", name, from)
 		}
 		if err := d.apply(steps...); err != nil {
@@ -55,7 +55,8 @@ func tableOf(p *project.Project, name string, wanted Table) (Table, error) {
 	tables := []Table{{}, {Tools: true}}
 	listed := slices.Concat(m.Dependencies, m.Tools)
 	for _, group := range slices.Sorted(maps.Keys(m.Groups)) {
-		tables, listed = append(tables, Table{Group: group}), append(listed, m.Groups[group]...)
+		tables = append(tables, Table{Group: group})
+		listed = append(listed, m.Groups[group]...)
 	}
 	tables = slices.DeleteFunc(tables, func(t Table) bool { return !t.has(m, name) })
 	switch {

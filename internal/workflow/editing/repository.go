@@ -19,8 +19,8 @@ import (
 
 const repositoryKey = "repository"
 
-// defaultNote marks the default repository where opamx listed it only to keep it beside
-// another, so that it can go again with the last of those.
+// defaultNote is the comment above a default repository that opamx listed when another was
+// added. It marks that entry as one to remove with the last other repository.
 const defaultNote = "The default repository, which counts only if it is listed once any other is."
 
 // ListedRepository is one of a project's repositories.

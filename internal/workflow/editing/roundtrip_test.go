@@ -152,13 +152,14 @@ func TestAddThenRemoveGivesBackTheBytes(t *testing.T) {
 				version: pick(a, "", ">= 1"), source: pick(a, Source{}, Source{Git: "https://example.org/a", Rev: "main"}, Source{Path: `it's "here"`}),
 			}
 			var m *project.Manifest
-			if data, m = take(t, data, e.write); !e.table.has(m, name) {
+			data, m = take(t, data, e.write)
+			if !e.table.has(m, name) {
 				t.Fatalf("seed %d: %s is not in %s of\n%s", seed, name, e.table, data)
 			}
 			entries = append(entries, e)
 		}
 		for _, e := range slices.Backward(entries) {
-			data, _ = take(t, data, e.table.erase(e.name))
+			data, _ = take(t, data, e.table.removal(e.name))
 		}
 		if !bytes.Equal(data, original) {
 			t.Fatalf("seed %d: after %v\n%q\nbecame\n%q", seed, entries, original, data)
@@ -174,7 +175,7 @@ func TestRemoveTakesOnlyItsPackage(t *testing.T) {
 		data, m := take(t, (&author{Rand: rand.New(rand.NewPCG(seed, 1))}).manifest(), func(*tomldoc.Document) error { return nil })
 		for table, list := range map[Table][]project.Dependency{{}: m.Dependencies, {Group: "bench"}: m.Groups["bench"]} {
 			for _, d := range list {
-				if after, rest := take(t, data, table.erase(d.Name)); table.has(rest, d.Name) || count(rest) != count(m)-1 {
+				if after, rest := take(t, data, table.removal(d.Name)); table.has(rest, d.Name) || count(rest) != count(m)-1 {
 					t.Fatalf("seed %d: without %s\n%s\nbecame\n%s", seed, d.Name, data, after)
 				}
 			}
@@ -192,7 +193,8 @@ func TestAddThenRemoveARepositoryKeepsTheOthers(t *testing.T) {
 		if n := len(before.Repositories); len(m.Repositories) != n+1 || last && at != n || !last && at != 0 {
 			t.Fatalf("seed %d: got %+v", seed, m.Repositories)
 		}
-		if data, _ = take(t, data, unlistRepository("new")); !bytes.Equal(data, original) {
+		data, _ = take(t, data, unlistRepository("new"))
+		if !bytes.Equal(data, original) {
 			t.Fatalf("seed %d:\n%q\nbecame\n%q", seed, original, data)
 		}
 	}
@@ -212,7 +214,7 @@ func TestEditsKeepWhatTheyDoNotSay(t *testing.T) {
 		{flambda, compilerOf("5.3.0").write, strings.Replace(flambda, "'5.2.0'", `"5.3.0"`, 1)},
 		{flambda, compilerOf("ocaml-system").write, "[project]\ncompiler = \"system\" # why\n"},
 		{"[project]\n", compilerOf("ocaml-variants.5.3.0+x").write, "[project]\ncompiler = { package = \"ocaml-variants\", version = \"5.3.0+x\" }\n"},
-		{"project.default-groups = ['g']\ngroups.g.a = '*'\n", Table{Group: "g"}.erase("a"), "project.default-groups = ['g']\n\n[groups]\ng = {}\n"},
+		{"project.default-groups = ['g']\ngroups.g.a = '*'\n", Table{Group: "g"}.removal("a"), "project.default-groups = ['g']\n\n[groups]\ng = {}\n"},
 	} {
 		if got, _ := take(t, []byte(c.before), c.step); string(got) != c.after {
 			t.Errorf("%s\nbecame\n%s\nwant\n%s", c.before, got, c.after)

@@ -94,7 +94,7 @@ func (db *snapshot) download(ctx context.Context, client *fetch.Client, url stri
 		return state.Walk(db.collect)
 	}
 	if local {
-		return client.Latest(ctx, url, "", time.Time{}, refill)
+		return client.Latest(ctx, url, "", refill)
 	}
 	cached := filepath.Join(client.CacheDir, "advisories-1", fmt.Sprintf("%x.json", sha256.Sum256([]byte(url))))
 	data, readErr := os.ReadFile(cached)
@@ -107,7 +107,7 @@ func (db *snapshot) download(ctx context.Context, client *fetch.Client, url stri
 		}
 		return nil
 	}
-	if err := client.Latest(ctx, url, db.Token, time.Time{}, refill); err != nil {
+	if err := client.Latest(ctx, url, db.Token, refill); err != nil {
 		return err
 	}
 	if data, err := json.Marshal(db); err == nil {

@@ -3,7 +3,6 @@ package fetch
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/source/archive"
@@ -21,10 +20,9 @@ type State struct {
 	Walk func(archive.Visitor) error
 }
 
-// Latest calls use with what an archive, remote folder or branch holds now, or with
-// what a git branch held at asOf if that is set. It does not call use if known is still
-// the State's Token. Nothing is kept in the cache, and no mirror is asked.
-func (c *Client) Latest(ctx context.Context, url, known string, asOf time.Time, use func(State) error) error {
+// Latest calls use with what an archive, remote folder or branch holds now. It does not call
+// use if known is still the State's Token. Nothing is kept in the cache, and no mirror is asked.
+func (c *Client) Latest(ctx context.Context, url, known string, use func(State) error) error {
 	u, err := c.Locate(url)
 	if err != nil {
 		return err
@@ -40,7 +38,7 @@ func (c *Client) Latest(ctx context.Context, url, known string, asOf time.Time, 
 	t := &Tree{file: file, source: opam.Source{URL: url}, client: &Client{CacheDir: file + ".cache", Base: c.Base, Offline: c.Offline, parent: c}}
 	state := State{Walk: func(visit archive.Visitor) error { return t.walk(ctx, visit) }}
 	if u.IsVCS() {
-		u.Ref, err = t.client.revisionAt(ctx, u, asOf)
+		u.Ref, err = t.client.latestRevision(ctx, u)
 		state.Token, state.Revision = u.Ref, u.Ref
 		if err == nil && u.Ref == known {
 			return nil
@@ -65,11 +63,8 @@ func (c *Client) Latest(ctx context.Context, url, known string, asOf time.Time, 
 	return use(state)
 }
 
-func (c *Client) revisionAt(ctx context.Context, u opam.URL, asOf time.Time) (string, error) {
-	switch {
-	case !asOf.IsZero():
-		return c.remote(u).Before(ctx, asOf, "")
-	case vcs.Exact(u):
+func (c *Client) latestRevision(ctx context.Context, u opam.URL) (string, error) {
+	if vcs.Exact(u) {
 		return u.Ref, nil
 	}
 	return c.currentRevision(ctx, u, false)

@@ -55,16 +55,20 @@ func newStore(spec Spec, url string, o Options) (*store, error) {
 			WithHint("give the repository's git URL in opamx.toml")
 	}
 	identity := fmt.Sprintf("%s %q %q %d %v", s.location.Backend, redact.URL(s.location.Address), s.location.Ref, s.asOf.Unix(), s.validator)
-	s.dir = filepath.Join(Dir(o.Client.CacheDir), fmt.Sprintf("%.12x", sha256.Sum256([]byte(identity))))
+	s.dir = folderFor(o.Client.CacheDir, identity)
 	return s, nil
+}
+
+func folderFor(cacheDir, identity string) string {
+	return filepath.Join(Dir(cacheDir), fmt.Sprintf("%.12x", sha256.Sum256([]byte(identity))))
 }
 
 func (s *store) path() string { return filepath.Join(s.dir, indexName) }
 
-// lock keeps other processes from updating at the same time.
-func (s *store) lock(ctx context.Context) (unlock func(), err error) {
+// lockFolder keeps other processes from updating or pruning a folder of the cache.
+func lockFolder(ctx context.Context, dir string) (unlock func(), err error) {
 	for try := 0; ; try++ { // a prune may take the folder at any time
-		if unlock, err = fsutil.Lock(ctx, filepath.Join(s.dir, "lock"), nil); !errors.Is(err, fs.ErrNotExist) || try == 10 {
+		if unlock, err = fsutil.Lock(ctx, filepath.Join(dir, "lock"), nil); !errors.Is(err, fs.ErrNotExist) || try == 10 {
 			return unlock, err
 		}
 	}
@@ -108,7 +112,7 @@ func (s *store) open(ctx context.Context) (opened, error) {
 			return result, nil
 		}
 	}
-	unlock, err := s.lock(ctx)
+	unlock, err := lockFolder(ctx, s.dir)
 	if err != nil {
 		return result, err
 	}
@@ -148,7 +152,7 @@ func (s *store) isFresh(x *index) bool {
 }
 
 func (s *store) rebuild(ctx context.Context) (*index, error) {
-	unlock, err := s.lock(ctx)
+	unlock, err := lockFolder(ctx, s.dir)
 	if err != nil {
 		return nil, err
 	}
@@ -212,11 +216,29 @@ func (s *store) readRemote(ctx context.Context, old *index) (c *contents, err er
 	if old != nil {
 		known = old.Token
 	}
-	err = s.client.Latest(ctx, url, known, s.asOf, func(state fetch.State) error {
+	read := func(state fetch.State) error {
 		c = &contents{header: header{Token: state.Token, Revision: state.Revision}}
 		return s.readValidated(ctx, c, state.Walk)
-	})
+	}
+	if s.asOf.IsZero() {
+		err = s.client.Latest(ctx, url, known, read)
+	} else {
+		err = s.readPast(ctx, known, read)
+	}
 	return c, err
+}
+
+// readPast reads the repository as of a date. All dates and branches share its history,
+// which has a folder of its own beside the indexes.
+func (s *store) readPast(ctx context.Context, known string, read func(fetch.State) error) error {
+	dir := folderFor(s.client.CacheDir, fmt.Sprintf("history %q", redact.URL(s.location.Address)))
+	unlock, err := lockFolder(ctx, dir)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	_ = os.Chtimes(dir, time.Time{}, time.Now()) // its last use, for pruning
+	return s.client.AsOf(ctx, fetch.Past{URL: s.url, When: s.asOf, HistoryDir: filepath.Join(dir, "history")}, known, read)
 }
 
 // readValidated fills c from a tree of files, which must pass validation.

@@ -10,11 +10,9 @@ import (
 	"os/exec"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/host/program"
-	"github.com/opamx/opamx/opam"
 )
 
 // fetchedRef is where a scratch repository keeps what was fetched by name.
@@ -200,28 +198,4 @@ func (r Remote) fetch(ctx context.Context, g gitDir, hex, narrow string) (string
 		return "", &MissingCommitError{hex}
 	}
 	return commit, nil
-}
-
-// Before returns the commit that Ref's branch was at, at a time: the latest of its
-// first parents that is no newer. It works in a temporary folder below scratch.
-func (r Remote) Before(ctx context.Context, when time.Time, scratch string) (commit string, err error) {
-	if r.Backend != opam.Git {
-		return "", errors.New("only a git repository can be read as of a date")
-	}
-	if commit, err = r.Peek(ctx); err != nil {
-		return "", err
-	}
-	err = inScratch(scratch, func(dir string) error {
-		g := gitDir(dir)
-		tip, err := r.fetch(ctx, g, cmp.Or(commit, r.Ref), "--filter=tree:0")
-		if err != nil {
-			return err
-		}
-		commit, err = g.run(ctx, "rev-list", "--max-count=1", "--first-parent", fmt.Sprintf("--min-age=%d", max(when.Unix(), 0)), tip, "--")
-		if err == nil && commit == "" {
-			err = fmt.Errorf("it has no commit as old as %s", when.Format(time.DateOnly))
-		}
-		return err
-	})
-	return commit, err
 }

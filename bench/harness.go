@@ -60,16 +60,26 @@ func (r *harness) command(dir string, args ...string) *exec.Cmd {
 	return cmd
 }
 
+// unpackSnapshot returns a folder that holds the snapshot, which it unpacks once.
+func (r *harness) unpackSnapshot() (string, error) {
+	dir := r.path("snapshot")
+	if _, err := os.Stat(dir); err == nil {
+		return dir, nil
+	}
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return "", err
+	}
+	_, err := succeed(r.command(dir, "tar", "xzf", r.snapshot()))
+	return dir, err
+}
+
 // initOpam gives opam a root whose only repository is the snapshot, once.
 func (r *harness) initOpam() error {
 	if r.opamInit > 0 {
 		return nil
 	}
-	repository := r.path("snapshot")
-	if err := os.MkdirAll(repository, 0o755); err != nil {
-		return err
-	}
-	if _, err := succeed(r.command(repository, "tar", "xzf", r.snapshot())); err != nil {
+	repository, err := r.unpackSnapshot()
+	if err != nil {
 		return err
 	}
 	s, err := succeed(r.command(r.work, "opam", "init", "--bare", "--no-setup", "--disable-sandboxing", "default", repository))
@@ -85,6 +95,7 @@ func (r *harness) initOpam() error {
 // sample is one run of a whole process.
 type sample struct {
 	wall   time.Duration
+	cpu    time.Duration // user and system time, with that of children
 	peakMB float64
 	code   int
 	output string
@@ -101,6 +112,7 @@ func measure(cmd *exec.Cmd) (sample, error) {
 		return sample{}, err
 	}
 	s := sample{wall: wall, code: cmd.ProcessState.ExitCode(), output: output.String()}
+	s.cpu = cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
 	if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok {
 		s.peakMB = float64(usage.Maxrss) / 1024
 		if runtime.GOOS == "darwin" {
@@ -128,8 +140,13 @@ func median(n int, run func() (sample, error)) (sample, error) {
 			return sample{}, err
 		}
 	}
+	return middle(samples), nil
+}
+
+// middle returns the sample of median time.
+func middle(samples []sample) sample {
 	slices.SortFunc(samples, func(a, b sample) int { return cmp.Compare(a.wall, b.wall) })
-	return samples[n/2], nil
+	return samples[len(samples)/2]
 }
 
 // table prints a heading and a table's header; row prints each line of it.

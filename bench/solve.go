@@ -29,15 +29,22 @@ type solveCase struct {
 	Solution     []string
 }
 
+func (r *harness) solveCases() (cases []solveCase, err error) {
+	data, err := os.ReadFile(filepath.Join(r.data, "solve-cases.json"))
+	if err == nil {
+		err = json.Unmarshal(data, &cases)
+	}
+	return cases, err
+}
+
 // solveSuite times `opamx lock` with a warm index and no previous lock, beside opam
 // finding its answer to the same request.
 func solveSuite(r *harness) error {
-	data, err := os.ReadFile(filepath.Join(r.data, "solve-cases.json"))
+	cases, err := r.solveCases()
 	if err != nil {
 		return err
 	}
-	var cases []solveCase
-	if err := errors.Join(json.Unmarshal(data, &cases), r.initOpam()); err != nil {
+	if err := r.initOpam(); err != nil {
 		return err
 	}
 	if _, err := succeed(r.command(r.work, "opam", "switch", "create", "solve", "--empty", "--no-switch")); err != nil {

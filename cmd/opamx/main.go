@@ -6,8 +6,6 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"runtime"
-	"runtime/debug"
 	"strings"
 
 	"github.com/opamx/opamx/internal/base/fault"
@@ -15,19 +13,7 @@ import (
 	"github.com/opamx/opamx/internal/cli/ui"
 )
 
-func main() {
-	if os.Getenv("GOGC") == "" {
-		postponeFirstCollection()
-	}
-	os.Exit(run(os.Args[1:]))
-}
-
-// postponeFirstCollection lets most commands end without collecting garbage. A longer
-// one then collects at the usual pace, since fresh pages cost more than collecting does.
-func postponeFirstCollection() {
-	usual := debug.SetGCPercent(600)
-	runtime.AddCleanup(new([32]byte), func(percent int) { debug.SetGCPercent(percent) }, usual)
-}
+func main() { os.Exit(run(os.Args[1:])) }
 
 func run(args []string) int {
 	a := &app{ui: &ui.Printer{In: os.Stdin, Out: os.Stdout, Err: os.Stderr, ErrStyle: ui.StyleFor("auto", os.Stderr)}}

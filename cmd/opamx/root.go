@@ -3,10 +3,12 @@ package main
 import (
 	"cmp"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/heap"
 	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/cli/interrupt"
 	"github.com/opamx/opamx/internal/cli/session"
@@ -75,6 +77,11 @@ func emptyRootCommand(a *app) *cobra.Command {
 // start applies the global flags.
 func (a *app) start(cmd *cobra.Command) error {
 	a.started = true
+	// These commands mostly solve, which allocates some megabytes.
+	if slices.Contains([]string{"opamx lock", "opamx add", "opamx remove", "opamx upgrade"}, cmd.CommandPath()) {
+		heap.Reserve(12 << 20)
+	}
+	heap.PostponeFirstCollection()
 	if err := checkFlags(cmd); err != nil {
 		return usageError(cmd, err)
 	}

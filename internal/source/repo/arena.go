@@ -1,5 +1,7 @@
 package repo
 
+import "github.com/opamx/opamx/internal/base/heap"
+
 // arena holds the contents of many small files in a few large blocks.
 type arena struct {
 	free []byte
@@ -11,7 +13,7 @@ func (a *arena) allocate(size int64) []byte {
 	const largest = 8 << 20
 	if int64(len(a.free)) < size {
 		a.free = make([]byte, max(size, min(4*a.used, largest)))
-		preferHugePages(a.free)
+		heap.PreferHugePages(a.free)
 	}
 	data := a.free[:size:size]
 	a.free, a.used = a.free[size:], a.used+size

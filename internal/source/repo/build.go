@@ -178,13 +178,16 @@ func (w *recordWriter) record(parts ...[]byte) (offset uint32) {
 	return offset
 }
 
+// blockBytes is the size at which a block ends. Versions of one name are much alike, so a block
+// holds several. But a lock decompresses a block for each of its packages, so it is small.
+const blockBytes = 8 << 10
+
 // address is where a definition's files are stored.
 type address struct{ block, place uint32 }
 
 // definitions stores each definition's files, and returns where, with a digest that
 // does not depend on how the repository was packed.
 func (w *recordWriter) definitions(repoFile []byte, definitions []*definition) (records []address, digest string) {
-	const blockBytes = 64 << 10 // versions of one name are much alike, and a block holds several
 	sum := sha256.New()
 	sum.Write(appendRecord(nil, repoFile))
 	var block, packed []byte

@@ -1,6 +1,7 @@
 package repo
 
 import (
+	"bytes"
 	"encoding/json"
 	"math"
 	"os"
@@ -26,6 +27,8 @@ type index struct {
 
 	mu      sync.Mutex
 	decoded decoded
+
+	blockBuffers sync.Pool // of *[]byte
 }
 
 // decoded caches the values decoded so far, by number, and has preallocated room for more.
@@ -209,8 +212,7 @@ func (x *index) definition(name string, version opam.Version) (*opam.Package, er
 	if err != nil {
 		return nil, err
 	}
-	block, _ := s2.Decode(nil, parts[0]) // if this fails, so does the next
-	if parts, err = readRecord(block, word(words, wordPlace)); err != nil {
+	if parts, err = x.recordInBlock(parts[0], word(words, wordPlace)); err != nil {
 		return nil, err
 	}
 	packages, err := definitionOf(parts).parse(x.Legacy)
@@ -220,6 +222,22 @@ func (x *index) definition(name string, version opam.Version) (*opam.Package, er
 		}
 	}
 	return nil, damaged{} // made by an opamx that read these files differently
+}
+
+// recordInBlock returns a copy of the record at an offset of a compressed block. The memory for
+// the block is used again, because fresh pages are much of what a lock costs.
+func (x *index) recordInBlock(compressed []byte, offset uint32) ([][]byte, error) {
+	buffer, _ := x.blockBuffers.Get().(*[]byte)
+	if buffer == nil {
+		buffer = new(make([]byte, 2*blockBytes))
+	}
+	defer x.blockBuffers.Put(buffer)
+	block, _ := s2.Decode(*buffer, compressed) // if this fails, so does the next
+	parts, err := readRecord(block, offset)
+	for i := range parts {
+		parts[i] = bytes.Clone(parts[i])
+	}
+	return parts, err
 }
 
 func (x *index) summary(name string) (Summary, error) {

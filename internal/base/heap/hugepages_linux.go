@@ -1,10 +1,10 @@
-package repo
+package heap
 
 import "golang.org/x/sys/unix"
 
-// preferHugePages spares a block that is about to be filled most of its page faults,
+// PreferHugePages spares a block that is about to be filled most of its page faults,
 // which are slow in a virtual machine. It is only advice, so a refusal does not matter.
-func preferHugePages(block []byte) {
+func PreferHugePages(block []byte) {
 	if len(block) >= 2<<20 {
 		_ = unix.Madvise(block, unix.MADV_HUGEPAGE)
 	}

@@ -11,7 +11,6 @@ import (
 	"strings"
 	"sync"
 	"time"
-	"unicode"
 
 	"golang.org/x/term"
 
@@ -97,7 +96,7 @@ func (p *Printer) Warnf(format string, args ...any) {
 
 // Error writes err and its hint.
 func (p *Printer) Error(err error) {
-	p.message(p.ErrStyle.Red("error:") + " " + shorten(Plain(err.Error())))
+	p.message(p.ErrStyle.Red("error:") + " " + shorten(Plain(errorText(err))))
 	if hint := fault.HintOf(err); hint != "" {
 		p.message("\n" + p.ErrStyle.Cyan("hint:") + " " + shorten(Plain(hint)))
 	}
@@ -110,7 +109,7 @@ func (p *Printer) Confirm(question string) bool {
 	if !IsTerminal(p.In) || !IsTerminal(p.Err) {
 		return false
 	}
-	fmt.Fprintf(p.Err, "%s [y/N] ", Plain(question))
+	fmt.Fprintf(p.Err, "%s [y/N] ", Plain(escapeWorkingFolder(question)))
 	answer, _ := bufio.NewReader(p.In).ReadString('\n')
 	answer = strings.ToLower(strings.TrimSpace(answer))
 	return answer == "y" || answer == "yes"
@@ -119,17 +118,7 @@ func (p *Printer) Confirm(question string) bool {
 func (p *Printer) message(line string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	fmt.Fprintln(p.Err, line)
-}
-
-// Plain removes control characters, so that text from packages cannot control the terminal.
-func Plain(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) && r != '\n' && r != '\t' {
-			return -1
-		}
-		return r
-	}, text)
+	fmt.Fprintln(p.Err, p.ErrStyle.escape(escapeWorkingFolder(line)))
 }
 
 // shorten cuts the middle out of each very long line.

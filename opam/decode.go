@@ -84,18 +84,26 @@ func (d *decoder) member(member any, v Value) {
 	}
 }
 
+// demoteError turns the error, if there is one, into a warning that ends with its consequence.
+func (d *decoder) demoteError(consequence string) bool {
+	if d.err == nil {
+		return false
+	}
+	d.err.Message += "; " + consequence
+	d.warnings = append(d.warnings, d.err)
+	d.err = nil
+	return true
+}
+
 // optionalMember is member for a field whose error is only a warning, and leaves it empty.
 func (d *decoder) optionalMember(member any, v Value) {
 	if d.err != nil {
 		return
 	}
 	d.member(member, v)
-	if d.err == nil {
+	if !d.demoteError("the field is ignored") {
 		return
 	}
-	d.err.Message += "; the field is ignored"
-	d.warnings = append(d.warnings, d.err)
-	d.err = nil
 	switch m := member.(type) {
 	case *string:
 		*m = ""

@@ -59,6 +59,13 @@ func TestFieldsThatCostOnlyAWarning(t *testing.T) {
 	}
 }
 
+func TestBuildIsNoVersion(t *testing.T) {
+	f, err := ParseFormula(`"a" {> build} "b" {build}`)
+	if got := f.Reduce(DependencyFlags{Build: true}.Over(nil)).String(); got != `"b"` {
+		t.Errorf("got %s, %v", got, err)
+	}
+}
+
 func TestSubpath(t *testing.T) {
 	for text, want := range map[string]string{
 		`x-subpath: "./a/b/"`:              "a/b",

@@ -161,7 +161,8 @@ func (f *Filter) reduce(env Env, negated bool) (*Filter, bool) {
 			return f, true
 		}
 		version, relation := arg.Eval(env), f.Relation
-		if !version.Defined() {
+		// opam gives build and post their values only after it has evaluated the versions.
+		if !version.Defined() || arg.Op == FilterVar && (arg.Text == "build" || arg.Text == "post") {
 			return nil, false
 		}
 		if negated {

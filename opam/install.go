@@ -2,6 +2,7 @@ package opam
 
 import (
 	"path"
+	"slices"
 	"strings"
 )
 
@@ -18,8 +19,8 @@ type InstallEntry struct {
 	Pos        Pos
 }
 
-// ParseInstall reads the .install file of the named package. Unknown sections are
-// ignored and returned as warnings.
+// ParseInstall reads the .install file of the named package. As in opam, a section that is
+// unknown, repeated or malformed is ignored as a whole, and returned as a warning.
 func ParseInstall(file string, data []byte, name string) ([]InstallEntry, []*Error, error) {
 	f, err := Parse(file, data)
 	if err != nil {
@@ -27,6 +28,7 @@ func ParseInstall(file string, data []byte, name string) ([]InstallEntry, []*Err
 	}
 	d := decoder{path: file}
 	var entries []InstallEntry
+	var seen []string
 	for _, field := range f.Fields {
 		d.field = field.Name
 		dir, executable, known := installSection(field.Name, name)
@@ -36,13 +38,22 @@ func ParseInstall(file string, data []byte, name string) ([]InstallEntry, []*Err
 			}
 			continue
 		}
+		if slices.Contains(seen, field.Name) {
+			d.warn(field.Pos, "given twice; the first one counts")
+			continue
+		}
+		seen = append(seen, field.Name)
+		before := len(entries)
 		for _, v := range field.Value.Elements() {
 			entry := d.installEntry(field.Name, v)
 			entry.Target, entry.Executable = dir+entry.Target, executable
 			entries = append(entries, entry)
 		}
+		if d.demoteError("the section is ignored") {
+			entries = entries[:before]
+		}
 	}
-	return entries, d.warnings, d.result()
+	return entries, d.warnings, nil
 }
 
 func (d *decoder) installEntry(section string, v Value) InstallEntry {

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -171,8 +172,9 @@ func TestInstallTargets(t *testing.T) {
 	if err != nil || !slices.Equal(got, want) {
 		t.Errorf("got %q, %v", got, err)
 	}
-	if _, _, err := ParseInstall("p.install", []byte(`lib: "a" {"/abs"}`), "p"); err == nil {
-		t.Error("an absolute destination outside misc: was accepted")
+	entries, warnings, err := ParseInstall("p.install", []byte(`lib: ["a" "b" {"/etc/b"}] bin: "c" bin: "d"`), "p")
+	if err != nil || len(entries) != 1 || entries[0].Target != "bin/c" || len(warnings) != 2 || !strings.Contains(warnings[0].Message, "the section is ignored") {
+		t.Errorf("a malformed and a repeated section give %v, %v, %v", entries, warnings, err)
 	}
 }
 

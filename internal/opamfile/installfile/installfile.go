@@ -13,6 +13,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -48,7 +49,7 @@ func Apply(entries []opam.InstallEntry, sourceDir, prefix string, o Options) (cr
 		return nil, err
 	}
 	var transfers []transfer
-	for _, e := range entries {
+	for _, e := range inOpamOrder(entries) {
 		source, err := findSource(&e, sourceDir)
 		if err == nil && source == "" {
 			continue
@@ -80,11 +81,19 @@ func Apply(entries []opam.InstallEntry, sourceDir, prefix string, o Options) (cr
 	return w.created, nil
 }
 
+// inOpamOrder sorts entries by section as opam does, which decides between two with one destination.
+func inOpamOrder(entries []opam.InstallEntry) []opam.InstallEntry {
+	order := strings.Fields("bin sbin lib libexec lib_root libexec_root root rootexec toplevel stublibs man share share_root etc doc misc")
+	return slices.SortedStableFunc(slices.Values(entries), func(a, b opam.InstallEntry) int {
+		return slices.Index(order, a.Section) - slices.Index(order, b.Section)
+	})
+}
+
 func entryError(verb string, e opam.InstallEntry, err error) error {
 	return fmt.Errorf("cannot %s %q (line %d of the .install file): %w", verb, e.Source, e.Pos.Line, err)
 }
 
-// findSource returns "" for an optional file that is absent. If it finds a program only
+// findSource returns "" for an optional file that is absent or a folder. If it finds a program only
 // as NAME.exe, e's target gets that suffix too.
 func findSource(e *opam.InstallEntry, sourceDir string) (string, error) {
 	if !filepath.IsLocal("./" + e.Source) {
@@ -98,7 +107,7 @@ func findSource(e *opam.InstallEntry, sourceDir string) (string, error) {
 		}
 	}
 	switch {
-	case isAbsent(err) && e.Optional:
+	case e.Optional && (isAbsent(err) || err == nil && info.IsDir()):
 		return "", nil
 	case isAbsent(err):
 		return "", errors.New("there is no such file")

@@ -23,7 +23,9 @@ func (r *reader) dependencies(n *tomldoc.Node, mayPin bool) []Dependency {
 	return list
 }
 
-func dependencyKeys() []string { return []string{"version", "when", "git", "rev", "path", "url"} }
+func dependencyKeys() []string {
+	return []string{"version", "when", "git", "rev", "path", "url", "subpath"}
+}
 
 func (r *reader) dependency(n *tomldoc.Node) Dependency {
 	r.packageName(n)
@@ -36,6 +38,7 @@ func (r *reader) dependency(n *tomldoc.Node) Dependency {
 	d.Constraint = r.bounds(n.Get("version"))
 	d.When = r.condition(n.Get("when"))
 	d.Pin = r.pin(n)
+	r.subpath(n, &d)
 	return d
 }
 

@@ -43,6 +43,7 @@ type Manifest struct {
 
 	path        string
 	membersLine int // zero for the default
+	warnings    []string
 }
 
 // Repository is a source of package definitions. Line is zero for the default one.
@@ -63,6 +64,8 @@ type Dependency struct {
 	// Pin is empty, or the source in opam's notation: "git+URL#rev", a path or an archive's URL.
 	Pin  string
 	Line int
+	// Subpath is the folder of a repository or an archive that holds the package, or empty for the top.
+	Subpath string
 }
 
 // Environment is an alternative to the project's compiler and default groups. A nil

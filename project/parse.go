@@ -10,6 +10,7 @@ import (
 
 	"github.com/opamx/opamx/envshell"
 	"github.com/opamx/opamx/internal/base/suggest"
+	"github.com/opamx/opamx/internal/base/textfile"
 	"github.com/opamx/opamx/internal/base/tomldoc"
 	"github.com/opamx/opamx/internal/base/tomltext"
 	"github.com/opamx/opamx/internal/host/platform"
@@ -22,9 +23,10 @@ const formatVersion = 1
 // Parse reads and checks a manifest's text; path only names it in errors. A byte-order
 // mark, UTF-16, Latin-1 and CRLF are accepted.
 func Parse(path string, data []byte) (*Manifest, error) {
+	guessed := textfile.GuessedLines(data)
 	doc, err := tomldoc.Parse(path, data)
 	if err != nil {
-		return nil, syntaxFault(err, data)
+		return nil, explainCodePage(syntaxFault(err, data), guessed)
 	}
 	r, root := &reader{path: path}, doc.Root
 	r.format(root.Get("version"))
@@ -43,8 +45,9 @@ func Parse(path string, data []byte) (*Manifest, error) {
 	r.table(root.Get("audit"), "database", "ignore")
 	m.Audit = Audit{Database: r.location(root.Get("audit", "database")), Ignore: r.list(root.Get("audit", "ignore"), r.word)}
 	if r.err != nil {
-		return nil, r.err
+		return nil, explainCodePage(r.err, guessed)
 	}
+	m.warnings = codePageWarnings(path, root, guessed)
 	return m, nil
 }
 

@@ -240,7 +240,7 @@ func TestFaultsNameTheLineAndTheRemedy(t *testing.T) {
 func TestCredentialsAreRefusedAndNotRepeated(t *testing.T) {
 	for _, text := range []string{
 		`repository = [{ url = "https://me:hunter2@example.org/r" }]`,
-		`dependencies.a.git = "https://hunter2@example.org/a.git"`,
+		`dependencies.a.git = "https://hunter2hunter2hunter2@example.org/a.git"`,
 		`tools.a.url = "https://example.org/a.tgz?private_token=hunter2"`,
 		`dependencies.a = "https://me:hunter2@example.org/a.git"`,
 		`project.archive-mirrors = ["https://me:hunter2@example.org"]`,

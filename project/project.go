@@ -115,6 +115,7 @@ func LoadEdited(root string, manifest []byte, files map[string][]byte) (*Project
 	if p.Manifest, err = Parse(displayPath(path), manifest); err != nil {
 		return nil, err
 	}
+	p.Warnings = slices.Clone(p.Manifest.warnings)
 	if err := p.loadMembers(); err != nil {
 		return nil, err
 	}

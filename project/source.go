@@ -16,7 +16,7 @@ func (r *reader) location(n *tomldoc.Node) string {
 	if n == nil {
 		return ""
 	}
-	text := r.word(n)
+	text := redact.WithoutUserName(r.word(n))
 	if clean := redact.URL(text); clean != text {
 		r.fail(n, rewriteHint(n, tomltext.String(clean))+", and keep the secret in ~/.netrc or git's credential helper",
 			"`%s` holds credentials, which would be written to opamx.lock", n.Name())
@@ -57,6 +57,23 @@ func (r *reader) pin(n *tomldoc.Node) string {
 		return r.pathPin(path)
 	}
 	return r.location(url)
+}
+
+// subpath reads the folder of d's source that holds the package. For a path it becomes
+// part of that path.
+func (r *reader) subpath(n *tomldoc.Node, d *Dependency) {
+	subpath, err := opam.CleanSubpath(r.word(n.Get("subpath")))
+	switch {
+	case err != nil:
+		r.fail(n.Get("subpath"), "", "in `%s`: %v", n.Name(), err)
+	case subpath == "":
+	case d.Pin == "":
+		r.fail(n.Get("subpath"), `add git = "URL" or url = "URL", or leave subpath out`, "`%s` has a subpath but no source", n.Key)
+	case n.Get("path") != nil:
+		d.Pin = strings.TrimRight(d.Pin, "/") + "/" + subpath + "/" // the final slash is for a name that ends in .git
+	default:
+		d.Subpath = subpath
+	}
 }
 
 func (r *reader) gitPin(git, rev *tomldoc.Node) string {

@@ -32,6 +32,9 @@ After a failure or Ctrl-C, manifest, lock and _opam are as they were.`,
 			if source.Rev != "" && source.Git == "" {
 				return fault.New(fault.Usage, "--rev needs --git")
 			}
+			if source.Subpath != "" && source.Git+source.Path+source.URL == "" {
+				return fault.New(fault.Usage, "--subpath needs --git, --path or --url")
+			}
 			return a.edit(cmd, func(ctx context.Context, s *session.Session, root string) (*editing.Result, error) {
 				return editing.Add(ctx, s, root, packages, table, source, o)
 			})
@@ -43,6 +46,7 @@ After a failure or Ctrl-C, manifest, lock and _opam are as they were.`,
 	flags.StringVar(&source.Rev, "rev", "", "with --git, the branch, tag or commit `REV`")
 	flags.StringVar(&source.Path, "path", "", "take the source from the folder `DIR`")
 	flags.StringVar(&source.URL, "url", "", "take the source from the archive at `URL`")
+	flags.StringVar(&source.Subpath, "subpath", "", "the package is in the folder `DIR` of its source")
 	cmd.MarkFlagsMutuallyExclusive("git", "path", "url")
 	editFlags(cmd, &o)
 	return cmd

@@ -69,3 +69,22 @@ func Scrub(message string) string {
 	}
 	return message
 }
+
+// WithoutUserName drops from an HTTP URL a user name that has no password, as the clone
+// buttons of some hosts give it. A name that looks like a token stays.
+func WithoutUserName(address string) string {
+	scheme, rest, _ := strings.Cut(address, "://")
+	user, location, found := strings.Cut(rest, "@")
+	if !found || !strings.Contains(scheme, "http") || strings.ContainsAny(user, ":/?#") || looksLikeToken(user) {
+		return address
+	}
+	return scheme + "://" + location
+}
+
+// looksLikeToken reports whether a user name is as long as the shortest tokens of the large
+// hosts, and has a digit or mixes cases as they do.
+func looksLikeToken(user string) bool {
+	const shortest = 20
+	mixedCase := user != strings.ToLower(user) && user != strings.ToUpper(user)
+	return len(user) >= shortest && (mixedCase || strings.ContainsAny(user, "0123456789"))
+}

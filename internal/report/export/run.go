@@ -62,6 +62,11 @@ func Run(ctx context.Context, s *session.Session, p *project.Project, o Options)
 		if len(p.Manifest.Overrides) > 0 {
 			s.UI.Warnf("an opam file cannot hold [overrides], so opam may refuse these versions")
 		}
+		for _, locked := range subject.packages() {
+			if locked.Pinned() && locked.Subpath != "" {
+				s.UI.Warnf("pin-depends cannot hold the subpath of `%s`; --format %s can", locked.Name, SwitchFormat)
+			}
+		}
 		data = subject.Locked()
 	}
 	switch {

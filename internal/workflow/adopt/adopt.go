@@ -28,8 +28,22 @@ type State struct {
 	Roots []string
 	// Pins holds the pinned packages' sources; nil for one that has none.
 	Pins map[string]*opam.Source
+	// Subpaths holds, for a pin that has one, the folder of its source that it is built in.
+	Subpaths map[string]string
 	// FromLock is set for a lock file, which has no roots: it was made for a project's own packages.
 	FromLock bool
+}
+
+// setPin records the source that a pinned package's definition has.
+func (s *State) setPin(name string, definition *opam.Package) {
+	s.Pins[name] = definition.Source
+	if definition.Subpath == "" {
+		return
+	}
+	if s.Subpaths == nil {
+		s.Subpaths = map[string]string{}
+	}
+	s.Subpaths[name] = definition.Subpath
 }
 
 func newState(origin string) *State {
@@ -104,7 +118,7 @@ func parseExport(file *opam.File) (*State, error) {
 			if err != nil {
 				return nil, fault.New(fault.Usage, "%w", err)
 			}
-			state.Pins[section.Label] = definition.Source
+			state.setPin(section.Label, definition)
 		}
 	}
 	return state, nil
@@ -160,7 +174,7 @@ func ReadSwitch(dir string) (*State, error) {
 		if err != nil {
 			return nil, err
 		} else if overlay != nil {
-			state.Pins[name] = overlay.Source
+			state.setPin(name, overlay)
 		}
 	}
 	return state, nil

@@ -61,7 +61,7 @@ func (t Table) fitsMember() bool {
 }
 
 // Source is where a package comes from, in the manifest's terms. The zero Source is the repositories.
-type Source struct{ Git, Rev, Path, URL string }
+type Source struct{ Git, Rev, Path, URL, Subpath string }
 
 // sourceOf takes a URL in opam's notation apart.
 func sourceOf(url string) Source {
@@ -75,7 +75,7 @@ func sourceOf(url string) Source {
 }
 
 func (s Source) pairs() (pairs []tomldoc.Pair) {
-	for _, p := range [][2]string{{"git", s.Git}, {"rev", s.Rev}, {"path", s.Path}, {"url", s.URL}} {
+	for _, p := range [][2]string{{"git", s.Git}, {"rev", s.Rev}, {"path", s.Path}, {"url", s.URL}, {"subpath", s.Subpath}} {
 		if p[1] != "" {
 			pairs = append(pairs, tomldoc.Pair{Key: p[0], Value: tomltext.String(p[1])})
 		}
@@ -120,6 +120,9 @@ func (e entry) String() string {
 	if from := cmp.Or(e.source.Git, e.source.Path, e.source.URL); from != "" {
 		text += " from " + strings.TrimSuffix(from+"#"+e.source.Rev, "#")
 	}
+	if e.source.Subpath != "" {
+		text += " in " + e.source.Subpath
+	}
 	return text
 }
 
@@ -148,7 +151,7 @@ func (e entry) updateTable(doc *tomldoc.Document, keys []string) error {
 	pairs := e.source.pairs()
 	var obsolete []string
 	if pairs != nil {
-		obsolete = []string{"git", "rev", "path", "url"}
+		obsolete = []string{"git", "rev", "path", "url", "subpath"}
 	}
 	if e.version != "" {
 		pairs = append(pairs, tomldoc.Pair{Key: "version", Value: tomltext.String(e.version)})

@@ -88,6 +88,7 @@ func (d *draft) writeState(ctx context.Context, state *adopt.State, take adoptio
 			e.version = bounds.Exactly(version)
 			if !released {
 				e.source = d.portable(source.URL)
+				e.source.Subpath = state.Subpaths[name]
 			}
 		case asked[name] || describesCompiler(name) || !slices.Contains(roots, name):
 			continue

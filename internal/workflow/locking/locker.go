@@ -29,6 +29,7 @@ type locker struct {
 	request   lock.Request
 	client    *fetch.Client
 	repos     *repo.Set
+	pinCache  pinCache
 	// drift is how the request differs from those of the previous locks.
 	drift []lock.Drift
 	// members are the project's own packages, in its order, with the versions chosen so far.

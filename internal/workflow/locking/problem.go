@@ -20,6 +20,8 @@ type problem struct {
 	constraints, overrides []resolver.Requirement
 	members                []lock.Package
 	pins                   map[string]pin
+	// waitingPins are the pin-depends of pins that have not been followed yet.
+	waitingPins []pinRequest
 	// previous holds the switch's packages in each previous lock.
 	previous [][]lock.Package
 	// preferred holds versions to keep that no previous lock decided.

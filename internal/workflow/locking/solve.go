@@ -19,8 +19,8 @@ type answer struct {
 	solution *resolver.Solution
 }
 
-// resolve chooses versions, with the built-in resolver or the user's own solver.
-func (l *locker) resolve(ctx context.Context, pr *problem) (*answer, error) {
+// resolveOnce chooses versions for the pins as they are, with the built-in resolver or the user's own solver.
+func (l *locker) resolveOnce(ctx context.Context, pr *problem) (*answer, error) {
 	x, err := l.newIndex(pr)
 	if err != nil {
 		return nil, err
@@ -72,6 +72,11 @@ func (l *locker) reportSurprises(pr *problem, s *resolver.Solution, packages []l
 	for _, p := range packages {
 		if before[p.ID()] == "" && hasUnverifiedSource(p.Package) {
 			l.once(l.UI.Warnf, fmt.Sprintf("%s has a source with no checksum, which the lock cannot hold still", p.ID()))
+		}
+		if before[p.ID()] == "" && !p.Member { // the project has reported its members' warnings
+			for _, warning := range p.Warnings {
+				l.once(l.UI.Warnf, fmt.Sprintf("the definition of %s: %s", p.ID(), warning.Message))
+			}
 		}
 		if before[p.ID()] != "" || !p.Avoided() || p.Name == "ocaml-system" {
 			continue

@@ -72,6 +72,9 @@ func describe(d project.Dependency) string {
 	if d.Pin != "" {
 		text += " from " + d.Pin
 	}
+	if d.Subpath != "" {
+		text += " in " + d.Subpath
+	}
 	return text
 }
 

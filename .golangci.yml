@@ -46,18 +46,19 @@ linters:
           deny:
             - { pkg: github.com/opamx/opamx/project$, desc: it is on a higher level }
             - { pkg: github.com/opamx/opamx/resolver$, desc: it is on a higher level }
+            - { pkg: github.com/opamx/opamx/repository$, desc: it is on a higher level }
             - { pkg: github.com/opamx/opamx/internal/solve/, desc: it is on a higher level }
             - { pkg: github.com/opamx/opamx/internal/source/, desc: it is on a higher level }
         level-4:
           files:
-            - "${base-path}/{opam,lock,envshell,project,resolver}/**"
+            - "${base-path}/{opam,lock,envshell,project,resolver,repository}/**"
             - "${base-path}/internal/{base,opamfile,host,solve,source}/**"
             - "!$test"
           deny:
             - { pkg: github.com/opamx/opamx/internal/store/, desc: it is on a higher level }
         level-5:
           files:
-            - "${base-path}/{opam,lock,envshell,project,resolver}/**"
+            - "${base-path}/{opam,lock,envshell,project,resolver,repository}/**"
             - "${base-path}/internal/{base,opamfile,host,solve,source,store}/**"
             - "!$test"
           deny:
@@ -65,21 +66,21 @@ linters:
             - { pkg: github.com/opamx/opamx/internal/build/, desc: it is on a higher level }
         level-6:
           files:
-            - "${base-path}/{opam,lock,envshell,project,resolver,builder}/**"
+            - "${base-path}/{opam,lock,envshell,project,resolver,repository,builder}/**"
             - "${base-path}/internal/{base,opamfile,host,solve,source,store,build}/**"
             - "!$test"
           deny:
             - { pkg: github.com/opamx/opamx/internal/cli/, desc: it is on a higher level }
         level-7:
           files:
-            - "${base-path}/{opam,lock,envshell,project,resolver,builder}/**"
+            - "${base-path}/{opam,lock,envshell,project,resolver,repository,builder}/**"
             - "${base-path}/internal/{base,opamfile,host,solve,source,store,build,cli}/**"
             - "!$test"
           deny:
             - { pkg: github.com/opamx/opamx/internal/workflow/, desc: it is on a higher level }
         level-8:
           files:
-            - "${base-path}/{opam,lock,envshell,project,resolver,builder}/**"
+            - "${base-path}/{opam,lock,envshell,project,resolver,repository,builder}/**"
             - "${base-path}/internal/{base,opamfile,host,solve,source,store,build,cli,workflow}/**"
             - "!$test"
           deny:

@@ -3,7 +3,6 @@ package locking
 import (
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/par"
@@ -43,7 +42,7 @@ func (l *locker) record(ctx context.Context, pr *problem, x *index, s *resolver.
 			p, err = x.definition(chosen.Package)
 		}
 		if err == nil {
-			p.Package, err = l.pinSources(ctx, pr.overridden(p.Package), p.Pinned())
+			p.Package, err = l.client.PinSources(ctx, pr.overridden(p.Package), p.Pinned())
 		}
 		if err != nil {
 			return p, fault.New(fault.CodeOf(err), "cannot lock %s: %w", chosen.ID(), err)
@@ -71,35 +70,6 @@ func (l *locker) lockedRecipes(pr *problem) map[string]lock.Package {
 		}
 	}
 	return recipes
-}
-
-// pinSources gives a commit or a checksum to each source of p that names only a place.
-// An archive on the web stays as it is: the lock is a function of the repositories,
-// not of what a server sent this host.
-func (l *locker) pinSources(ctx context.Context, p *opam.Package, pinned bool) (_ *opam.Package, err error) {
-	fix := func(s opam.Source) opam.Source {
-		if len(s.Checksums) > 0 || err != nil || isUnverified(s) || hasCommit(s.URL) {
-			return s
-		}
-		var fixed opam.Source
-		fixed, err = l.client.Pin(ctx, s.URL)
-		fixed.Mirrors = s.Mirrors
-		return fixed
-	}
-	q := *p
-	if p.Source != nil && !pinned {
-		q.Source = new(fix(*p.Source))
-	}
-	q.ExtraSources = slices.Clone(p.ExtraSources)
-	for i := range q.ExtraSources {
-		q.ExtraSources[i].Source = fix(q.ExtraSources[i].Source)
-	}
-	return &q, err
-}
-
-func hasCommit(url string) bool {
-	u, _ := opam.ParseURL(url)
-	return len(u.Ref) >= 40 && strings.Trim(u.Ref, "0123456789abcdef") == ""
 }
 
 func isUnverified(s opam.Source) bool {

@@ -2,15 +2,12 @@ package locking
 
 import (
 	"context"
-	"maps"
 	"time"
 
 	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/cli/session"
-	"github.com/opamx/opamx/internal/host/platform"
 	"github.com/opamx/opamx/internal/source/fetch"
 	"github.com/opamx/opamx/internal/source/repo"
-	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"
 )
 
@@ -32,15 +29,8 @@ func newClient(s *session.Session, p *project.Project) *fetch.Client {
 }
 
 func openRepositories(ctx context.Context, s *session.Session, m *project.Manifest, client *fetch.Client, refresh bool, asOf time.Time) (*repo.Set, error) {
-	specs := make([]repo.Spec, len(m.Repositories))
-	for i, r := range m.Repositories {
-		specs[i] = repo.Spec{Name: r.Name, URL: r.URL, TrustAnchors: r.TrustAnchors, Quorum: r.Quorum}
-	}
-	// A redirect may not depend on the host, or the lock would.
-	vars := opam.Variables{"opam-version": opam.String(platform.OpamVersion)}
-	maps.Copy(vars, m.Variables)
-	return repo.Open(ctx, specs, repo.Options{
-		Client: client, Refresh: refresh, AsOf: asOf, ValidationCommand: s.Config.Download.ValidationCommand, Variables: vars.Env(),
+	return repo.OpenListed(ctx, m, repo.Options{
+		Client: client, Refresh: refresh, AsOf: asOf, ValidationCommand: s.Config.Download.ValidationCommand,
 		SettingsFile: config.Path(),
 		Announce:     func(text string) { s.UI.Notef("%s", text) },
 		Warn:         func(text string) { s.UI.Warnf("%s", text) },

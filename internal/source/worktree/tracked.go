@@ -44,7 +44,10 @@ func trackedPaths(gitDir string) pathSet {
 			continue
 		}
 		if shared := sharedIndex(extensions, hashSize); shared != "" {
-			data, _ := os.ReadFile(filepath.Join(gitDir, shared))
+			data, err := os.ReadFile(filepath.Join(gitDir, shared))
+			if err != nil && len(paths) == 0 {
+				continue // an index with no entries of its own parses with either size of hash
+			}
 			more, _, _ := indexPaths(data, hashSize)
 			paths = append(paths, more...)
 			slices.Sort(paths)

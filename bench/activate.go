@@ -42,6 +42,7 @@ func activateSuite(r *harness) error {
 
 	commands := [][]string{{"opam", "env"}, {r.opamx(), "sync"}, {r.opamx(), "env"}, {r.opamx(), "run", "--", "true"}}
 	times := make([][]time.Duration, len(commands))
+	cpuTimes := make([][]time.Duration, len(commands))
 	// The order is shuffled in each round, so that a change in the machine's load affects
 	// all commands alike, and none always follows the same one.
 	order := rand.New(rand.NewPCG(1, 1))
@@ -56,19 +57,21 @@ func activateSuite(r *harness) error {
 				return err
 			}
 			times[i] = append(times[i], s.wall)
+			cpuTimes[i] = append(cpuTimes[i], s.cpu)
 		}
 	}
 	middle := func(i int) time.Duration { return slices.Sorted(slices.Values(times[i]))[len(times[i])/2] }
+	middleCPU := func(i int) time.Duration { return slices.Sorted(slices.Values(cpuTimes[i]))[len(cpuTimes[i])/2] }
 	install, err := median(3, func() (sample, error) { return succeed(r.command(theirs, "opam", "install", ".", "--deps-only")) })
 	if err != nil {
 		return err
 	}
 
-	table(fmt.Sprintf("Idle commands, %d packages installed", activatePackages), "opamx", "median", "opam", "median", "faster by", "target")
+	table(fmt.Sprintf("Idle commands, %d packages installed", activatePackages), "opamx", "median", "opam", "median", "faster by", "in processor time", "target")
 	for i := 1; i < len(commands); i++ {
-		row("`"+strings.Join(commands[i][1:], " ")+"`", duration(middle(i)), "`env`", duration(middle(0)), ratio(middle(0), middle(i)), "3×")
+		row("`"+strings.Join(commands[i][1:], " ")+"`", duration(middle(i)), "`env`", duration(middle(0)), ratio(middle(0), middle(i)), ratio(middleCPU(0), middleCPU(i)), "3×")
 	}
-	row("`sync`", duration(middle(1)), "`install . --deps-only`", duration(install.wall), ratio(install.wall, middle(1)), "300×")
+	row("`sync`", duration(middle(1)), "`install . --deps-only`", duration(install.wall), ratio(install.wall, middle(1)), ratio(install.cpu, middleCPU(1)), "300×")
 	return nil
 }
 

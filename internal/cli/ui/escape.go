@@ -40,15 +40,15 @@ func (s Style) escape(message string) string {
 	}
 	const start = "\x1b["
 	parts := strings.Split(message, start)
-	text := Plain(parts[0])
+	escaped := []string{Plain(parts[0])}
 	for _, part := range parts[1:] {
 		if strings.HasPrefix(strings.TrimLeft(part, "0123456789;"), "m") {
-			text += start + Plain(part)
+			escaped = append(escaped, start+Plain(part))
 		} else {
-			text += Plain(start + part)
+			escaped = append(escaped, Plain(start+part))
 		}
 	}
-	return text
+	return strings.Join(escaped, "")
 }
 
 // escapeWorkingFolder applies Path to the folders of the working path wherever a message

@@ -154,26 +154,30 @@ func (c *checker) text(text string, line int, s scope) {
 }
 
 func (c *checker) variable(name string, line int, s scope) {
-	v := opam.ParseVariable(name)
-	foreign := v.Package != "" && v.Package != "_" && v.Package != c.p.Name
-	switch {
+	switch v := opam.ParseVariable(name); {
+	case v.Package != "":
+		c.packageVariable(v, line, s)
 	case name == "ocaml-version":
 		c.add(Error, 32, line, `the variable ocaml-version is gone: depend on "ocaml", and use ocaml:version`)
-	case foreign && s.formula:
-		c.add(Error, 29, line, "%s cannot use %s: no package is installed yet when it is read", s.field, name)
-	case v.Package != "" && s.formula && !s.bound:
-		c.add(Error, 29, line, "a condition in %s can use only global variables, not %s", s.field, name)
-	case v.Package != "" && !foreign && s.field == "available":
-		c.add(Error, 34, line, "available can use only global variables, not %s", name)
-	case foreign && s.field == "available":
-		c.add(Error, 34, line, "available cannot use %s: no package is installed yet when it is read", name)
-	case foreign && v.Name != "installed" && v.Name != "enable" && s.field != "post-messages" && !slices.Contains(s.present, v.Package):
-		c.add(Warning, 41, line, "%s is used, but %s is in neither depends nor depopts", name, v.Package)
 	case (name == "build" || name == "post") && s.negated && s.formula:
 		c.add(Error, 51, line, "!%s has no defined meaning", name)
 	case (name == "test" || name == "doc") && s.braces:
 		c.add(Warning, 58, line, "the variable %s is now called with-%[1]s", name)
 	case name == "with-test" && s.field == "run-test":
 		c.add(Warning, 61, line, "with-test is undefined in run-test, which runs only for tests anyway")
+	}
+}
+
+func (c *checker) packageVariable(v opam.Variable, line int, s scope) {
+	foreign := v.Package != "_" && v.Package != c.p.Name
+	switch {
+	case s.formula && foreign:
+		c.add(Error, 29, line, "%s cannot use %s: no package is installed yet when it is read", s.field, v)
+	case s.formula && !s.bound:
+		c.add(Error, 29, line, "a condition in %s can use only global variables, not %s", s.field, v)
+	case s.field == "available":
+		c.add(Error, 34, line, "available can use only global variables, not %s", v)
+	case foreign && v.Name != "installed" && v.Name != "enable" && s.field != "post-messages" && !slices.Contains(s.present, v.Package):
+		c.add(Warning, 41, line, "%s is used, but %s is in neither depends nor depopts", v, v.Package)
 	}
 }

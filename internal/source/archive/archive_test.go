@@ -31,19 +31,21 @@ func tarOf(entries ...string) []byte {
 	w := tar.NewWriter(&out)
 	for _, entry := range entries {
 		h := &tar.Header{Name: entry, Mode: 0o644}
-		if name, target, ok := strings.Cut(entry, " -> "); ok {
-			h.Name, h.Linkname, h.Typeflag = name, target, tar.TypeSymlink
-		} else if name, target, ok := strings.Cut(entry, " => "); ok {
-			h.Name, h.Linkname, h.Typeflag = name, target, tar.TypeLink
-		} else if entry == "pax_global_header" {
+		switch {
+		case strings.Contains(entry, " -> "):
+			h.Name, h.Linkname, _ = strings.Cut(entry, " -> ")
+			h.Typeflag = tar.TypeSymlink
+		case strings.Contains(entry, " => "):
+			h.Name, h.Linkname, _ = strings.Cut(entry, " => ")
+			h.Typeflag = tar.TypeLink
+		case entry == "pax_global_header":
 			h = &tar.Header{Typeflag: tar.TypeXGlobalHeader, PAXRecords: map[string]string{"comment": "x"}}
-		} else if strings.HasSuffix(entry, "/") {
+		case strings.HasSuffix(entry, "/"):
 			h.Mode = 0o555
-		} else {
+		case strings.HasSuffix(entry, "*"):
+			h.Name, h.Mode, h.Size = strings.TrimSuffix(entry, "*"), 0o4755, int64(len(entry))
+		default:
 			h.Size = int64(len(entry))
-			if name, ok := strings.CutSuffix(entry, "*"); ok {
-				h.Name, h.Mode = name, 0o4755
-			}
 		}
 		_ = w.WriteHeader(h)
 		_, _ = w.Write([]byte(entry)[:h.Size])

@@ -95,7 +95,7 @@ func (r *harness) initOpam() error {
 // sample is one run of a whole process.
 type sample struct {
 	wall   time.Duration
-	cpu    time.Duration
+	cpu    time.Duration // user and system time, with that of children
 	peakMB float64
 	code   int
 	output string
@@ -112,6 +112,7 @@ func measure(cmd *exec.Cmd) (sample, error) {
 		return sample{}, err
 	}
 	s := sample{wall: wall, code: cmd.ProcessState.ExitCode(), output: output.String()}
+	s.cpu = cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
 	if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok {
 		s.peakMB = float64(usage.Maxrss) / 1024
 		if runtime.GOOS == "darwin" {

@@ -27,7 +27,7 @@ import (
 //
 // The number in magic must change with the format, and with the meaning that the parser
 // gives to a definition. An index of any other format is rebuilt.
-const magic = "opamx-index 1\n"
+const magic = "opamx-index 2\n"
 
 // The words of one version.
 const (

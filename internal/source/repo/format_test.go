@@ -12,9 +12,11 @@ import (
 	"github.com/opamx/opamx/internal/source/archive"
 )
 
-func sampleIndex(tb testing.TB) []byte {
+func sampleIndex(tb testing.TB) []byte { return frozenIndex(tb, "format-2") }
+
+func frozenIndex(tb testing.TB, format string) []byte {
 	tb.Helper()
-	text, err := os.ReadFile("testdata/format-1/index.base64")
+	text, err := os.ReadFile("testdata/" + format + "/index.base64")
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -23,7 +25,7 @@ func sampleIndex(tb testing.TB) []byte {
 }
 
 // If this fails, the format has changed, and so must the number in magic.
-func TestIndexOfFormat1(t *testing.T) {
+func TestIndexOfFormat2(t *testing.T) {
 	x, err := parseIndex(sampleIndex(t))
 	if err != nil {
 		t.Fatal(err)
@@ -32,8 +34,12 @@ func TestIndexOfFormat1(t *testing.T) {
 	if err != nil || whole.Synopsis != "A" || !sameToASolver(x.versions("a")[0], whole) || !strings.Contains(whole.String(), "with-test") {
 		t.Errorf("got %s, %v", whole, err)
 	}
-	if _, err := parseIndex(bytes.Replace(sampleIndex(t), []byte("index 1"), []byte("index 2"), 1)); err == nil {
+	if _, err := parseIndex(bytes.Replace(sampleIndex(t), []byte("index 2"), []byte("index 3"), 1)); err == nil {
 		t.Error("a newer format was read")
+	}
+	// It skipped the definitions with a malformed descriptive field.
+	if _, err := parseIndex(frozenIndex(t, "format-1")); err == nil {
+		t.Error("format 1 was read, not rebuilt")
 	}
 }
 

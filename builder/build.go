@@ -2,101 +2,146 @@ package builder
 
 import (
 	"context"
-	"errors"
+	"math"
 	"slices"
+	"strings"
 
-	"github.com/opamx/opamx/internal/base/fault"
-	"github.com/opamx/opamx/internal/base/fsutil"
-	"github.com/opamx/opamx/internal/build/builddir"
+	"github.com/opamx/opamx/internal/base/par"
 	"github.com/opamx/opamx/internal/store/buildcache"
-	"github.com/opamx/opamx/internal/store/switchdir"
-	"github.com/opamx/opamx/opam"
 )
 
-// build compiles and installs n, unless another process turns out to have made the same build.
-func (s *syncer) build(ctx context.Context, n *node, key buildcache.Key, worker int) (err error) {
-	shared, purpose := s.cacheable(n) && !n.probe, ""
-	if shared {
-		purpose = key.Sum()
-	}
-	folder, err := s.pool.Acquire(ctx, n.ID(), purpose, func() { s.notice("waiting for another opamx to build %s", n.ID()) })
-	if err != nil {
+// Build finds or makes a build of every package. It compiles in a workshop, and leaves the switch
+// as it is. A package's failure is a [*BuildError].
+func (p *Plan) Build(ctx context.Context) error {
+	if err := p.beginSession(ctx); err != nil {
 		return err
 	}
-	w := s.workshop(n, key, folder, worker)
-	defer func() {
-		if w.close(); err == nil || ctx.Err() != nil {
-			s.background.Go(folder.Discard)
-			return
-		}
-		folder.Keep()
-		err = w.failure(err)
-	}()
-	if shared {
-		if err := s.restore(ctx, n, key, s.lookup(ctx, s.localCache, key)); err != nil || n.current != nil {
+	for {
+		err := p.buildAll(ctx)
+		p.discardWorkshop()
+		if !p.builds.reject(err) {
 			return err
 		}
 	}
+}
 
-	if n.outcome = Build; n.probe {
-		n.outcome = Probe
+func (p *Plan) buildAll(ctx context.Context) error {
+	p.done.Store(0)
+	for _, t := range p.targets {
+		if p.runner != nil {
+			unpackAhead(p.runner.ctx, t, p.runner.staging.Dir, &p.runner.background)
+		}
+		tasks := make([]par.Task, len(t.nodes))
+		for i, n := range t.nodes {
+			tasks[i] = par.Task{After: indexes(n.before), Priority: n.priority(), Run: func(ctx context.Context, worker int) error {
+				return p.provide(ctx, t, n, worker)
+			}}
+		}
+		if err := par.Run(ctx, p.Jobs, tasks); err != nil {
+			return t.blame(err)
+		}
 	}
-	s.Observe(Event{Kind: Started, Package: n.ID(), Action: n.outcome, Text: s.why(n, key)})
-	storable, err := w.prepare(ctx, n)
+	return nil
+}
+
+// priority puts the builds with the longest chain behind them first. Before them come probes,
+// which are quick and the likeliest to fail, and packages that have nothing to run.
+func (n *node) priority() int {
+	if n.action != Build && n.action != Recheck || n.probe {
+		return math.MaxInt
+	}
+	return n.chain
+}
+
+// provide gives n the build that its key calls for, now that its dependencies have theirs.
+func (p *Plan) provide(ctx context.Context, t *target, n *node, worker int) error {
+	n.outcome = outcome{inPlace: true}
+	if slices.ContainsFunc(n.before, func(d *node) bool { return d.build == nil }) {
+		return nil
+	}
+	key := t.key(n, depHash)
+	if n.old != nil && !n.stale && n.old.Key.Sum() == key.Sum() {
+		n.outcome = outcome{build: installedBuild(n.old, t.old), stays: true}
+	} else if b := p.builds.find(ctx, n, key, t.prefix); b != nil {
+		n.outcome = outcome{build: b}
+	} else if !t.buildsInPlace() {
+		b, err := p.buildInWorkshop(ctx, t, n, key, worker)
+		if err != nil {
+			return err
+		}
+		n.outcome = outcome{build: b, inPlace: b == nil || b.bound != ""}
+	}
+	if n.build == nil {
+		return nil
+	}
+	p.builds.remember(n.build)
+	n.depHash = n.hashFor(key, n.build.contentID)
+	if !n.stays {
+		n.did = n.actionFor(n.build)
+	}
+	if !n.inPlace || n.build.madeFor == n {
+		p.finished(n)
+	}
+	return nil
+}
+
+// actionFor tells how n gets b.
+func (n *node) actionFor(b *build) Action {
+	switch {
+	case b.madeFor != n:
+		return Restore
+	case n.probe:
+		return Probe
+	}
+	return Build
+}
+
+func (p *Plan) finished(n *node) {
+	if n.action == "" && n.did == "" {
+		return
+	}
+	done := min(p.done.Add(1), p.total)
+	p.say.event(Event{Kind: Finished, Package: n.ID(), Action: n.did, Done: done, Total: p.total})
+}
+
+// buildInWorkshop compiles n, unless another process turns out to have made the same build. It
+// returns nil for a build that cannot be stored at all.
+func (p *Plan) buildInWorkshop(ctx context.Context, t *target, n *node, key buildcache.Key, worker int) (b *build, err error) {
+	w, err := p.openWorkshop(ctx, t)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	env := w.env.With(opam.Variables{"with-test": opam.Bool(n.tested), "with-doc": opam.Bool(false), "with-dev-setup": opam.Bool(false)})
-	list := commands(n.Build, env)
-	if n.tested {
-		list = append(list, commands(n.RunTest, w.env)...)
+	shared := p.cacheable(n) && !n.probe
+	j, err := w.runner.newJob(ctx, t, n, key, w.site, worker, shared)
+	if err != nil {
+		return nil, err
 	}
-	if err := w.after(ctx, "build", w.phase(ctx, "build", list), nil); err != nil {
-		return err
+	defer func() { err = j.finish(ctx, err) }()
+	if known := p.builds.recall(key); known != nil && known.madeFor != nil && known.bound != "" {
+		return known, nil
 	}
-	return w.install(ctx, n, commands(n.Install, env), storable && s.cacheable(n))
-}
-
-func (s *syncer) workshop(n *node, key buildcache.Key, folder *builddir.Folder, worker int) *workshop {
-	w := &workshop{s: s, definition: n.Package.Package, record: n.describe(&switchdir.Package{Key: key}), folder: folder, worker: worker}
-	scope := s.scopeOf(n)
-	w.enter(scope, setenv(n.setters, scope))
-	return w
-}
-
-// prepare makes the source tree, and reports whether that is the one which the key names.
-func (w *workshop) prepare(ctx context.Context, n *node) (faithful bool, err error) {
-	src := n.source
-	if src == nil { // the plan had not foreseen this build, or there is nothing to download
-		if src, err = w.s.fetch(ctx, w.definition); err != nil {
-			return false, err
+	if shared {
+		if entry := p.builds.lookup(ctx, p.builds.local, key, w.site.prefix); entry != nil {
+			return cachedBuild(key, entry), nil
 		}
 	}
-	if err := src.unpack(ctx, w.sourceDir()); err != nil {
-		return false, sourceError(n.ID(), err)
+	if err := w.holdDependencies(ctx, t, n); err != nil {
+		return nil, err
 	}
-	faithful = true
-	if n.Source != nil && len(n.Source.Checksums) == 0 {
-		if id, _ := w.s.fetcher.Identify(ctx, *n.Source); id != n.sourceID {
-			// The folder was edited during this sync. No later key matches this one.
-			faithful = false
-			w.record.Key.Parts = append(slices.Clip(w.record.Key.Parts), buildcache.Part{Kind: buildcache.Sources, Value: "edited"})
-		}
+	b, err = j.build(ctx, p.builds, p.why(n, key))
+	if err != nil || b.entry == nil {
+		return nil, err
 	}
-	return faithful, w.adapt(ctx)
+	return b, nil
 }
 
-// failure completes the error of a build. One that has its own exit code stays as it is.
-func (w *workshop) failure(err error) error {
-	failure, ok := errors.AsType[*BuildError](err)
-	if !ok && (fault.CodeOf(err) != fault.Other || fault.HintOf(err) != "") {
-		return err
-	} else if !ok {
-		failure = &BuildError{Package: w.record.ID(), Err: err}
+// why words the reasons for a build, now that its whole key is known.
+func (p *Plan) why(n *node, key buildcache.Key) string {
+	reasons := n.reasons
+	if n.old != nil && !n.stale {
+		reasons = key.Diff(n.old.Key)
+	} else if n.old == nil && n.missed != key.Sum() && !n.tested {
+		reasons = p.builds.whyMissing(n, key, -1)
 	}
-	if fsutil.Exists(w.sourceDir()) {
-		failure.Folder = w.folder.Dir
-	}
-	failure.Messages = messages(w.definition.PostMessages, w.env.With(outcomeVariables(false)))
-	return failure
+	return strings.Join(reasons, "; ")
 }

@@ -76,8 +76,9 @@ func account() opam.Variables {
 	return opam.Variables{"user": opam.String(name), "group": opam.String(group)}
 }
 
-// shieldOpam makes builds that run opam reach the stand-in, and never the user's own opam or its root.
-func (s *syncer) shieldOpam() error {
+// opamShim makes builds that run opam reach the command given as Options.Opam, and never the
+// user's own opam or its root. It writes a script below dir, and returns the updates that lead there.
+func (s *settings) opamShim(dir string) ([]opam.EnvUpdate, error) {
 	script := "#!/bin/sh\necho 'opam is not available in this build' >&2\nexit 127\n"
 	if len(s.Opam) > 0 {
 		words := make([]string, len(s.Opam))
@@ -86,57 +87,47 @@ func (s *syncer) shieldOpam() error {
 		}
 		script = fmt.Sprintf("#!/bin/sh\nexec %s \"$@\"\n", strings.Join(words, " "))
 	}
-	root := filepath.Join(s.pool.Dir, ".opam-"+buildcache.Digest(script)[:8])
+	root := filepath.Join(dir, ".opam-"+buildcache.Digest(script)[:8])
 	path := filepath.Join(root, "bin", "opam")
 	if old, _ := os.ReadFile(path); !bytes.Equal(old, []byte(script)) {
 		if err := fsutil.WriteFile(path, []byte(script), 0o755); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	s.environ = envshell.Apply(s.environ, []opam.EnvUpdate{
+	return []opam.EnvUpdate{
 		{Name: "PATH", Op: opam.Prepend, Value: filepath.Dir(path)},
 		set("OPAMROOT", root),
 		set("OPAMJOBS", strconv.Itoa(s.Jobs)),
-	})
-	return nil
+	}, nil
 }
 
-// scope returns the variables of a switch that holds the packages which installed knows.
-func (s *syncer) scope(installed func(name string) *switchdir.Package) switchdir.Scope {
-	return switchdir.Scope{Dir: s.Dir, Prefix: s.prefix, Globals: s.globals, Environ: s.environ, Installed: installed}
+// scope returns the variables of t's switch, were it to hold the packages that installed knows.
+func (t *target) scope(installed func(name string) *switchdir.Package) switchdir.Scope {
+	return switchdir.Scope{Dir: t.dir, Prefix: t.prefix, Globals: t.globals, Environ: t.environ, Installed: installed}
 }
 
-// scopeOf returns the variables that n's build sees. Only its dependencies count as installed,
-// so that the outcome does not hang on the order in which other builds finish.
-func (s *syncer) scopeOf(n *node) switchdir.Scope {
-	return s.scope(func(name string) *switchdir.Package {
-		if d := s.byName[name]; n.needs(d) {
-			return d.current
-		}
-		return nil
-	})
-}
-
-// setenv returns the updates of nodes, which have settled.
+// setenv returns the updates of those nodes that scope has.
 func setenv(nodes []*node, scope switchdir.Scope) []opam.EnvUpdate {
 	var updates []opam.EnvUpdate
 	for _, n := range nodes {
-		updates = append(updates, expand(n.SetEnv, scope.Env(n.current))...)
+		if record := scope.Installed(n.Name); record != nil {
+			updates = append(updates, expand(n.SetEnv, scope.Env(record))...)
+		}
 	}
 	return updates
 }
 
-// environment returns the whole environment of a workshop's commands.
-func (w *workshop) environment(setenv []opam.EnvUpdate) []string {
+// environment returns the whole environment of a job's commands.
+func (j *job) environment(inherited []string, setenv []opam.EnvUpdate) []string {
 	updates := []opam.EnvUpdate{
 		set("CDPATH", ""), set("MAKEFLAGS", ""), set("MAKELEVEL", ""), set("OPAMCLI", "2.0"),
-		set("OPAM_PACKAGE_NAME", w.record.Name), set("OPAM_PACKAGE_VERSION", string(w.record.Version)),
-		set("PWD", w.sourceDir()), set("TMPDIR", w.tempDir()), set("TMP", w.tempDir()), set("TEMP", w.tempDir()),
+		set("OPAM_PACKAGE_NAME", j.record.Name), set("OPAM_PACKAGE_VERSION", string(j.record.Version)),
+		set("PWD", j.sourceDir()), set("TMPDIR", j.tempDir()), set("TMP", j.tempDir()), set("TEMP", j.tempDir()),
 		// Otherwise git would take a repository above the build for the package's own.
-		set("GIT_CEILING_DIRECTORIES", w.s.pool.Dir),
+		set("GIT_CEILING_DIRECTORIES", j.runner.pool.Dir),
 		// The sandbox closes dune's cache, and whole packages are cached anyway.
 		set("DUNE_CACHE", "disabled"),
 	}
-	updates = append(updates, expand(w.definition.BuildEnv, w.env)...)
-	return envshell.Apply(w.s.environ, append(updates, envshell.Switch(w.s.Dir, w.s.prefix, setenv)...))
+	updates = append(updates, expand(j.definition.BuildEnv, j.env)...)
+	return envshell.Apply(inherited, append(updates, envshell.Switch(j.site.dir, j.site.prefix, setenv)...))
 }

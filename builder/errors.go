@@ -23,6 +23,8 @@ const (
 type BuildError struct {
 	// Package is "name.version".
 	Package string
+	// Tool names the tool that the package was built for, and is empty for the project.
+	Tool string
 	// Command is the one that failed, or is empty if the failure lay between commands.
 	Command []string
 	Err     error
@@ -35,6 +37,8 @@ type BuildError struct {
 	Messages []string
 
 	prefix string
+	// advice says how the sandbox or a mount may have caused the failure.
+	advice string
 }
 
 // cause words the failure, with the end of the command's output.
@@ -53,6 +57,9 @@ func (e *BuildError) Error() string {
 	if e.Log != "" {
 		lines = append(lines, "log: "+e.Log)
 	}
+	if e.advice != "" {
+		lines = append(lines, e.advice)
+	}
 	for _, message := range e.Messages {
 		lines = append(lines, e.Package+" says: "+message)
 	}
@@ -64,7 +71,7 @@ func (e *BuildError) Unwrap() error { return e.Err }
 // ExitCode is that of a failed build.
 func (e *BuildError) ExitCode() int { return int(fault.Build) }
 
-// brief shortens the padded prefix in a command that is shown. The log has it in full.
+// brief shortens the prefix in a command that is shown. The log has it in full.
 func brief(command, prefix string) string {
 	if prefix == "" {
 		return command
@@ -89,11 +96,11 @@ func tail(log *os.File, start int64) []string {
 }
 
 // clash is the error for a package that would take, or has taken, a file from its owner.
-func clash(owner, intruder, path, verb string) error {
-	text := fmt.Sprintf("%s and %s both install %s", owner, intruder, path)
-	if verb != "" {
-		text = fmt.Sprintf("%s %s %s, which belongs to %s", intruder, verb, path, owner)
-	}
+func clash(owner, intruder, path string) error {
+	return incompatible(fmt.Sprintf("%s and %s both install %s", owner, intruder, path))
+}
+
+func incompatible(text string) error {
 	return fault.New(fault.Build, "%s", text).WithHint("drop one of them, or choose versions that can be installed together")
 }
 

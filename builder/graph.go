@@ -6,7 +6,6 @@ import (
 	"math/big"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/store/buildcache"
@@ -27,38 +26,52 @@ type node struct {
 	below big.Int
 	// setters are those among them that have a setenv, in the order to apply it.
 	setters []*node
-	// chain is the number of builds on the longest way from here to the end.
-	chain int
 	// floating is set if this or a dependency has a source with no checksum.
 	floating      bool
 	probe, tested bool
 
-	// old is the record that the switch had, of whichever version.
+	planning
+	outcome
+}
+
+// planning is what the plan knows of a node.
+type planning struct {
+	// old is the record that the switch has, of whichever version.
 	old *switchdir.Package
-	// parts is the key less the dependencies, and sourceID the main source's share of it.
+	// parts is the key less the host and the dependencies, and sourceID the main source's share of it.
 	parts    []buildcache.Part
 	sourceID string
-	// action is the plan, and is empty for a package that stays.
+	// inputsID is the same for nodes of two targets if they and all below them have the same inputs.
+	inputsID string
+	// action is empty for a package that stays.
 	action  Action
 	reasons []string
-	// stale is set if old must go whatever its key, and stirred if a dependency does not simply stay.
-	stale, stirred bool
-	// missed is the sum of a key that the cache was found to lack.
-	missed string
-	source *source
+	// stale is set if old must go whatever its key.
+	stale bool
+	// depsChanging is set if a transitive dependency will be reinstalled or rechecked.
+	depsChanging bool
+	// expectedHash predicts depHash, or is empty if the plan cannot tell.
+	expectedHash string
+	// planned is the cached build that the plan found, and missed the sum of a key that the caches lack.
+	planned *build
+	missed  string
+	// chain is the number of builds on the longest way from here to the end.
+	chain int
+	// neededByBuild is set if a transitive user may be built.
+	neededByBuild bool
+	source        *source
+}
 
-	// mu guards the fields below until the node's dependencies have settled.
-	mu sync.Mutex
-	// expected is what the plan takes value to be, or empty if it cannot tell.
-	expected string
-	// entry is the cached build that the plan wants, and entryKey its key.
-	entry    *buildcache.Entry
-	entryKey buildcache.Key
-	// current is the record of what is in the switch now, and outcome how it got there.
-	current *switchdir.Package
-	outcome Action
-	// value stands for the node, and all below it, in its users' keys.
-	value string
+// outcome is what the build step found for a node.
+type outcome struct {
+	// build is nil if it can be made only in the switch itself, and so is not known yet.
+	build *build
+	// stays is set if old is that build, and inPlace if it has yet to be made in the switch itself.
+	stays, inPlace bool
+	// did is how the package gets into the switch, and is empty if it stays.
+	did Action
+	// depHash is the digest of the node, and all below it, in its users' cache keys.
+	depHash string
 }
 
 // graph is the packages, dependencies first.
@@ -72,11 +85,16 @@ func newGraph(packages []lock.Package, env opam.Env, tested []string) (*graph, e
 	for _, p := range packages {
 		if g.byName[p.Name] != nil {
 			return nil, fmt.Errorf("%s is listed twice", p.Name)
-		} else if err := cmp.Or(opam.CheckName(p.Name), p.Version.Check()); err != nil {
+		}
+		if err := opam.CheckName(p.Name); err != nil {
+			return nil, err
+		}
+		if err := p.Version.Check(); err != nil {
 			return nil, err
 		}
 		n := &node{Package: p, tested: slices.Contains(tested, p.Name)}
-		g.byName[p.Name], g.nodes = n, append(g.nodes, n)
+		g.byName[p.Name] = n
+		g.nodes = append(g.nodes, n)
 	}
 	slices.SortFunc(g.nodes, byName)
 	for _, n := range g.nodes {
@@ -137,7 +155,8 @@ func (g *graph) breakCycles(env opam.Env) error {
 		for _, d := range n.declared {
 			users[d] = append(users[d], n)
 		}
-		if waiting[n] = len(n.declared); waiting[n] == 0 {
+		waiting[n] = len(n.declared)
+		if waiting[n] == 0 {
 			ready = append(ready, n)
 		}
 	}
@@ -151,7 +170,8 @@ func (g *graph) breakCycles(env opam.Env) error {
 				return cycleError(g.nodes[slices.IndexFunc(g.nodes, unplaced)], unplaced)
 			}
 			n := g.nodes[i]
-			n.declared, ready = slices.DeleteFunc(n.declared, unplaced), append(ready, n)
+			n.declared = slices.DeleteFunc(n.declared, unplaced)
+			ready = append(ready, n)
 		}
 		n := ready[0]
 		ready = ready[1:]
@@ -160,7 +180,8 @@ func (g *graph) breakCycles(env opam.Env) error {
 			if !unplaced(user) {
 				continue
 			}
-			if waiting[user]--; waiting[user] == 0 {
+			waiting[user]--
+			if waiting[user] == 0 {
 				ready = append(ready, user)
 			}
 		}
@@ -198,7 +219,8 @@ func reachable(from []*node, edges func(*node) []*node) map[*node]bool {
 	seen := map[*node]bool{}
 	for queue := slices.Clone(from); len(queue) > 0; queue = queue[1:] {
 		if n := queue[0]; !seen[n] {
-			seen[n], queue = true, append(queue, edges(n)...)
+			seen[n] = true
+			queue = append(queue, edges(n)...)
 		}
 	}
 	return seen
@@ -252,13 +274,15 @@ func (g *graph) order() {
 			d.users = append(d.users, n)
 			n.below.SetBit(n.below.Or(&n.below, &d.below), d.index, 1)
 			n.floating = n.floating || d.floating
-			if n.setters = append(n.setters, d.setters...); len(d.SetEnv) > 0 {
+			n.setters = append(n.setters, d.setters...)
+			if len(d.SetEnv) > 0 {
 				n.setters = append(n.setters, d)
 			}
 		}
 		slices.SortFunc(n.setters, func(a, b *node) int { return byName(b, a) })
 		n.setters = slices.Compact(n.setters)
-		n.index, sorted = len(sorted), append(sorted, n)
+		n.index = len(sorted)
+		sorted = append(sorted, n)
 	}
 	for _, n := range g.nodes {
 		visit(n)
@@ -268,6 +292,12 @@ func (g *graph) order() {
 
 // needs reports whether d must be in place before n is built.
 func (n *node) needs(d *node) bool { return d != nil && n.below.Bit(d.index) == 1 }
+
+// isCompiler reports whether n is the compiler, or one of the packages that the package ocaml needs.
+func (g *graph) isCompiler(n *node) bool {
+	ocaml := g.byName["ocaml"]
+	return n.HasFlag("compiler") || ocaml != nil && ocaml.needs(n)
+}
 
 func indexes(nodes []*node) []int {
 	list := make([]int, len(nodes))
@@ -282,7 +312,9 @@ func (g *graph) narrow(n *node) {
 	g.nodes = slices.DeleteFunc(g.nodes, func(d *node) bool { return d != n && !n.needs(d) })
 	clear(g.byName)
 	for _, d := range g.nodes {
-		g.byName[d.Name], d.tested, d.users, d.setters, d.below = d, false, nil, nil, big.Int{}
+		g.byName[d.Name] = d
+		d.tested = false
+		d.users, d.setters, d.below = nil, nil, big.Int{}
 	}
 	g.order()
 	g.nodes = g.nodes[:n.index] // as it needs all others, n comes last

@@ -1,7 +1,6 @@
 package builder
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,108 +22,118 @@ import (
 
 // installation is what a package has put into the switch so far.
 type installation struct {
-	paths map[string]bool
-	misc  []opam.InstallEntry
+	paths     map[string]bool
+	additions []buildcache.Addition
+	misc      []opam.InstallEntry
+	// registries is what the switch's shared indexes held before the running command.
+	registries map[string][]byte
 }
 
 func (in *installation) sorted() []string { return slices.Sorted(maps.Keys(in.paths)) }
 
-// install runs n's install commands and .install file, and records the result.
-func (w *workshop) install(ctx context.Context, n *node, list [][]string, storable bool) error {
-	s := w.s
-	tracked := len(list) > 0 || s.hooked("install")
-	tree := s.tree.RLocker() // enough for a package with no files, such as a probe
-	if tracked || fsutil.Exists(filepath.Join(w.sourceDir(), n.Name+".install")) {
-		tree = &s.tree
-	}
-	tree.Lock()
-	defer tree.Unlock()
+// install runs the package's install commands and .install file, and stores the result; in the
+// cache if share is set.
+func (j *job) install(ctx context.Context, builds *buildStore, list [][]string, share bool) (*build, error) {
+	s := j.site
+	s.tree.Lock()
+	defer s.tree.Unlock()
 	if err := ctx.Err(); err != nil {
-		return err
+		return nil, err
 	}
 	in := &installation{paths: map[string]bool{}}
-	var err error
-	if tracked {
-		err = s.track(func() error { return w.phase(ctx, "install", list) }, func(c dirwatch.Change) error { return w.attribute(n, in, c) })
+	if err := j.runInstall(ctx, in, list); err != nil {
+		return nil, err
 	}
-	if err == nil {
-		err = w.installFiles(in)
+	name := j.record.Name + ".config"
+	config, err := textfile.Read(filepath.Join(j.sourceDir(), name), limits.DefinitionBytes)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
 	}
-	if len(s.Hooks["post-install"]) > 0 {
-		// What this hook adds stays the user's; what it deletes is no longer the package's.
-		err = w.after(ctx, "install", err, in.sorted())
-		for path := range in.paths {
-			if !fsutil.Exists(filepath.Join(s.prefix, path)) {
-				delete(in.paths, path)
-			}
-		}
+	if err := j.record.SetConfig(name, config); err != nil {
+		return nil, err
 	}
+	misc, err := j.holdMisc(in.misc)
 	if err != nil {
-		return err
+		return nil, err
 	}
 
-	name := n.Name + ".config"
-	config, err := textfile.Read(filepath.Join(w.sourceDir(), name), limits.DefinitionBytes)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	if err := cmp.Or(w.record.SetConfig(name, config), w.holdMisc(in.misc)); err != nil {
-		return err
-	}
-	result, err := s.keep(ctx, w.record, buildcache.Build{Prefix: s.prefix, Paths: in.sorted(), Metadata: config}, storable)
+	installed := buildcache.Build{Prefix: s.prefix, Paths: in.sorted(), Metadata: config, Additions: in.additions, Bound: j.bound}
+	share = share && j.isShareable(installed.Paths, misc)
+	result, entry, err := builds.keep(ctx, j.record.Key, installed, share, j.runner.privateCache)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	w.record.ContentID = result.ContentID
-	w.record.SetFiles(result.Files)
-	s.files.add(w.record, result.Files)
-	n.current = w.record
-	return s.write(w.record)
+	record := j.record
+	record.ContentID, record.Bound, record.Misc = result.ContentID, result.Bound, miscRecords(misc)
+	record.Edits, record.Additions = len(in.additions) > 0, in.additions
+	record.SetFiles(result.Files)
+	s.files.add(record, result.Files)
+	b := &build{key: record.Key, contentID: result.ContentID, bound: result.Bound, entry: entry, madeFor: j.node, misc: misc}
+	if s.isWorkshop && !j.node.neededByBuild {
+		// Before the tree is unlocked, so that no other package's installation can see it.
+		return b, s.takeOut(record)
+	}
+	return b, s.write(record)
 }
 
-// keep describes a build, and caches it if a copy of its files is all that there is to it.
-func (s *syncer) keep(ctx context.Context, record *switchdir.Package, b buildcache.Build, storable bool) (*buildcache.Result, error) {
-	if storable && (record.Edits || len(record.Misc) > 0) {
-		s.detail("%s is not cached: it changes files that are not its own", record.ID())
-		storable = false
+func (j *job) runInstall(ctx context.Context, in *installation, list [][]string) (err error) {
+	if len(list) > 0 || len(j.Hooks["pre-install"]) > 0 {
+		err = j.tracked(in, func() error { return j.phase(ctx, "install", list) })
 	}
-	if !storable {
-		return buildcache.Describe(ctx, b)
+	if err == nil {
+		err = j.installFiles(in)
 	}
-	// A finished build is worth keeping even if the sync is being stopped.
-	result, err := s.cache.Store(context.WithoutCancel(ctx), record.Key, b)
-	if err == nil && result.Bound != "" {
-		s.detail("%s is cached for this path only: %s", record.ID(), result.Bound)
+	if len(j.Hooks["post-install"]) == 0 {
+		return err
 	}
-	return result, err
+	return j.tracked(in, func() error { return j.after(ctx, "install", err, in.sorted()) })
+}
+
+// tracked calls run, and notes in in what that did to the switch.
+func (j *job) tracked(in *installation, run func() error) error {
+	in.registries = j.site.readRegistries()
+	return j.site.track(run, func(c dirwatch.Change) error { return j.attribute(in, c) })
+}
+
+// isShareable reports whether other projects can use the build, and says why if not.
+func (j *job) isShareable(paths []string, misc []miscFile) bool {
+	if len(misc) > 0 {
+		j.say.detail("%s is not cached: it installs files outside the switch", j.record.ID())
+		return false
+	}
+	if library, owner := j.undeclaredLibrary(paths); library != "" {
+		j.say.notice("%s is not cached: it uses the library %s without depending on %s", j.record.ID(), library, owner)
+		return false
+	}
+	return true
 }
 
 // installFiles carries out the package's .install file, but for its misc section.
-func (w *workshop) installFiles(in *installation) error {
-	name := w.record.Name + ".install"
-	data, err := textfile.Read(filepath.Join(w.sourceDir(), name), limits.DefinitionBytes)
+func (j *job) installFiles(in *installation) error {
+	name := j.record.Name + ".install"
+	data, err := textfile.Read(filepath.Join(j.sourceDir(), name), limits.DefinitionBytes)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	} else if err != nil {
 		return err
 	}
-	entries, warnings, err := opam.ParseInstall(name, data, w.record.Name)
+	entries, warnings, err := opam.ParseInstall(name, data, j.record.Name)
 	if err != nil {
 		return err
 	}
 	for _, warning := range warnings {
-		w.s.detail("%v", warning)
+		j.say.detail("%v", warning)
 	}
 	for _, entry := range entries {
 		if entry.Section == "misc" {
 			in.misc = append(in.misc, entry)
 		}
 	}
-	created, err := installfile.Apply(entries, w.sourceDir(), switchdir.Path(w.s.Dir), installfile.Options{Before: func(rel string) error {
+	created, err := installfile.Apply(entries, j.sourceDir(), switchdir.Path(j.site.dir), installfile.Options{Before: func(rel string) error {
 		if switchdir.Reserved(rel) {
 			return fmt.Errorf("%s would install %s, which is opamx's own", name, rel)
 		}
-		return w.s.vacate(w.record, rel, false)
+		return j.site.vacate(j.record, rel)
 	}})
 	for _, rel := range created {
 		in.paths[rel] = true
@@ -132,38 +141,46 @@ func (w *workshop) installFiles(in *installation) error {
 	return err
 }
 
-// attribute judges one change that n's install commands made.
-func (w *workshop) attribute(n *node, in *installation, c dirwatch.Change) error {
-	s, path := w.s, filepath.Join(w.s.prefix, c.Path)
-	owner := s.files.owners[c.Path]
+// attribute judges one change that the package's install commands made.
+func (j *job) attribute(in *installation, c dirwatch.Change) error {
+	path := j.site.onDisk(c.Path)
+	owner := j.site.files.owners[c.Path]
 	switch {
-	case owner != nil && c.Kind == dirwatch.Removed:
-		verb := "deletes"
-		if fsutil.Exists(path) {
-			verb = ""
-		}
-		return clash(owner.ID(), n.ID(), c.Path, verb)
-	case c.Kind == dirwatch.Removed:
+	case owner == nil && c.Kind == dirwatch.Removed:
+		delete(in.paths, c.Path)
 		return nil
 	case owner == nil:
-		if in.paths[c.Path] = true; c.Folder {
-			// Without this, neither removing the package nor adding to the folder would work.
-			if info, err := os.Stat(path); err == nil && info.Mode()&0o700 != 0o700 {
-				return os.Chmod(path, info.Mode()|0o700)
-			}
+		in.paths[c.Path] = true
+		// Without this, neither removing the package nor adding to the folder would work.
+		if info, err := os.Stat(path); c.Folder && err == nil && info.Mode()&0o700 != 0o700 {
+			return os.Chmod(path, info.Mode()|0o700)
 		}
 		return nil
+	case c.Kind != dirwatch.Removed:
+		return j.attributeEdit(in, owner, c.Path)
+	case fsutil.Exists(path):
+		return clash(owner.ID(), j.record.ID(), c.Path)
 	}
+	return incompatible(fmt.Sprintf("%s deletes %s, which belongs to %s", j.record.ID(), c.Path, owner.ID()))
+}
 
-	// Touching a dependency's file, or adding to it, is how packages register with one another.
-	file := recorded(owner, c.Path)
-	dependency := n.needs(s.byName[owner.Name])
-	switch {
-	case dependency && switchdir.Check(path, *file) == "":
+// attributeEdit judges a write to another package's file.
+func (j *job) attributeEdit(in *installation, owner *switchdir.Package, rel string) error {
+	file := recorded(owner, rel)
+	isDependency := j.node.needs(j.target.byName[owner.Name])
+	if isDependency && switchdir.Check(j.site.onDisk(rel), *file) == "" {
 		return nil
-	case isRegistry(c.Path) || dependency && grew(path, *file):
-		w.record.Edits = true
-		return s.accept(owner, file)
 	}
-	return clash(owner.ID(), n.ID(), c.Path, "")
+	content, _ := os.ReadFile(j.site.onDisk(rel)) // what cannot be read is no addition
+	text, grew := appended(content, *file)
+	if !grew && isRegistry(rel) {
+		text = newLines(in.registries[rel], content)
+	}
+	if !isRegistry(rel) && (!isDependency || !grew) {
+		return clash(owner.ID(), j.record.ID(), rel)
+	}
+	if len(text) > 0 {
+		in.additions = append(in.additions, buildcache.Addition{Path: rel, Text: text})
+	}
+	return j.site.accept(owner, file)
 }

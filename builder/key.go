@@ -23,14 +23,14 @@ func recipe(p lock.Package) string {
 }
 
 // hostParts returns what all keys of this sync share.
-func (s *syncer) hostParts(ctx context.Context) []buildcache.Part {
-	parts := buildcache.HostParts(ctx, s.environ)
+func (t *target) hostParts(ctx context.Context) []buildcache.Part {
+	parts := buildcache.HostParts(ctx, t.environ)
 	for _, name := range platformVariables() {
-		parts = append(parts, buildcache.Part{Kind: buildcache.Platform, Name: name, Value: s.Variables[name].String()})
+		parts = append(parts, buildcache.Part{Kind: buildcache.Platform, Name: name, Value: t.Variables[name].String()})
 	}
 	var hooks []string
-	for _, name := range slices.Sorted(maps.Keys(s.Hooks)) {
-		if commands := s.Hooks[name]; len(commands) > 0 && (strings.HasSuffix(name, "-build") || strings.HasSuffix(name, "-install")) {
+	for _, name := range slices.Sorted(maps.Keys(t.Hooks)) {
+		if commands := t.Hooks[name]; len(commands) > 0 && (strings.HasSuffix(name, "-build") || strings.HasSuffix(name, "-install")) {
 			hooks = append(hooks, name, (&opam.Package{Build: commands}).String())
 		}
 	}
@@ -45,20 +45,20 @@ func platformVariables() []string {
 }
 
 // identify works out the parts of n's key that do not come from its dependencies.
-func (s *syncer) identify(ctx context.Context, n *node) (err error) {
+func (t *target) identify(ctx context.Context, n *node) (err error) {
 	text := recipe(n.Package)
 	steps := []string{text, strconv.FormatBool(n.IsDev(n.Pinned()))}
 	if strings.Contains(text, "pinned") {
 		steps = append(steps, strconv.FormatBool(n.Pinned()))
 	}
 	if n.Source != nil {
-		if n.sourceID, err = s.fetcher.Identify(ctx, *n.Source); err != nil {
+		if n.sourceID, err = t.fetcher.Identify(ctx, *n.Source); err != nil {
 			return sourceError(n.ID(), err)
 		}
 	}
 	sources := []string{n.sourceID}
 	for _, extra := range n.ExtraSources {
-		id, err := s.fetcher.Identify(ctx, extra.Source)
+		id, err := t.fetcher.Identify(ctx, extra.Source)
 		if err != nil {
 			return sourceError(n.ID(), err)
 		}
@@ -74,18 +74,18 @@ func (s *syncer) identify(ctx context.Context, n *node) (err error) {
 	}
 
 	// A variable counts if the recipe names it, or may be named by a file that is substituted.
-	for name, value := range s.Variables {
+	for name, value := range t.Variables {
 		if !slices.Contains(platformVariables(), name) && (len(n.Substs) > 0 || strings.Contains(text, name)) {
 			n.parts = append(n.parts, variablePart(name, value))
 		}
 	}
-	for name, value := range s.account {
-		if _, hidden := s.Variables[name]; !hidden && mentions(n.Package, text, name) {
+	for name, value := range t.account {
+		if _, hidden := t.Variables[name]; !hidden && mentions(n.Package, text, name) {
 			n.parts = append(n.parts, variablePart(name, value))
 		}
 	}
-	for _, name := range depext.Needed([]lock.Package{n.Package}, s.Variables.Env()) {
-		if version, ok := s.SystemPackages[name]; ok {
+	for _, name := range depext.Needed([]lock.Package{n.Package}, t.Variables.Env()) {
+		if version, ok := t.SystemPackages[name]; ok {
 			n.parts = append(n.parts, buildcache.Part{Kind: buildcache.SystemPackage, Name: name, Value: version})
 		}
 	}
@@ -102,22 +102,24 @@ func variablePart(name string, value opam.Datum) buildcache.Part {
 // mentions reports whether p, whose recipe is text, uses a variable whose name is a common word.
 func mentions(p lock.Package, text, name string) bool {
 	return strings.Contains(text, "%{"+name+"}%") || slices.ContainsFunc(slices.Concat(p.Build, p.Install), func(c opam.Command) bool {
-		return slices.ContainsFunc(c.Terms, func(t opam.Term) bool { return t.Variable && t.Text == name })
+		return slices.ContainsFunc(c.Terms, func(term opam.Term) bool { return term.Variable && term.Text == name })
 	})
 }
 
-// key returns n's key, given what stands for each dependency.
-func (s *syncer) key(n *node, value func(*node) string) buildcache.Key {
-	parts := slices.Concat(n.parts, s.host)
+// key returns n's cache key, given the hash of each dependency.
+func (t *target) key(n *node, hash func(*node) string) buildcache.Key {
+	parts := slices.Concat(n.parts, t.host)
 	for _, d := range n.deps {
-		parts = append(parts, buildcache.Part{Kind: buildcache.Dependency, Name: d.Name, Value: value(d)})
+		parts = append(parts, buildcache.Part{Kind: buildcache.Dependency, Name: d.Name, Value: hash(d)})
 	}
 	return buildcache.Key{Package: n.ID(), Parts: parts}
 }
 
-// export returns what stands for a build of n in the keys of its users: all that they can
+func depHash(n *node) string { return n.depHash }
+
+// hashFor returns the digest of a build of n in the keys of its users. It covers all that they can
 // see of it, and of whatever lies below it.
-func (n *node) export(key buildcache.Key, contentID string) string {
+func (n *node) hashFor(key buildcache.Key, contentID string) string {
 	texts := []string{n.ID(), contentID, fmt.Sprintf("%q", n.SetEnv)}
 	for _, part := range key.Parts {
 		if part.Kind == buildcache.Dependency || part.Kind == buildcache.SystemPackage {

@@ -17,6 +17,9 @@ type Options struct {
 	CacheDir string
 	// Packages is exactly what _opam must hold. They must pass lock.Check.
 	Packages []lock.Package
+	// Tools gives, by each tool's name, the packages of a switch of its own inside _opam. The tools'
+	// programs are gathered in _opam/.tools/bin. With a nil map, that folder is left as it is.
+	Tools map[string][]lock.Package
 	// Variables are the global ones, such as os and arch.
 	Variables opam.Variables
 	// SystemPackages gives the version of each installed system package that Packages name.
@@ -41,6 +44,8 @@ type Options struct {
 	NoCache bool
 	// DryRun stops after planning.
 	DryRun bool
+	// StreamOutput reports what every command prints, as it does so, in Output events.
+	StreamOutput bool
 
 	// Pull is asked for a build that the cache lacks. It fills the empty folder dir with the
 	// entry id and answers for its origin.
@@ -112,6 +117,8 @@ type Result struct {
 	Mended []string `json:"mended,omitempty"`
 	// Messages are the packages' post-messages.
 	Messages []Message `json:"messages,omitempty"`
+	// Tools has the same of each tool's switch, by the tool's name.
+	Tools map[string]*Result `json:"tools,omitempty"`
 	// Prefix is the path by which packages know _opam.
 	Prefix string `json:"prefix"`
 	// SetEnv is the packages' setenv, interpolated, in the order to apply it.
@@ -135,8 +142,8 @@ const (
 	Fetched                      // Package's sources are on this machine; Done of Total packages
 	Started                      // Package's build has begun; Text is why
 	Running                      // Package runs the command Text
-	Finished                     // Package is in place, by Action, or as it was if that is empty; Done of Total packages
-	Output                       // Text was printed by a hook, or by a Package that is flagged verbose
+	Finished                     // Package has a build, by Action, or stays if that is empty; Done of Total packages
+	Output                       // Text was printed by a hook, or by a Package that is flagged verbose or streamed
 	Notice                       // Text is worth knowing; Package is set if it is one of its messages
 	Warning                      // Text
 	Detail                       // Text is for the curious

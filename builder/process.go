@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -27,9 +28,9 @@ type process struct {
 }
 
 // execute runs a process in a worker's process group.
-func (s *syncer) execute(ctx context.Context, worker int, p process) (err error) {
-	if s.groups[worker] == nil {
-		if s.groups[worker], err = procgroup.New(s.lock.File); err != nil {
+func (r *runner) execute(ctx context.Context, worker int, p process) (err error) {
+	if r.groups[worker] == nil {
+		if r.groups[worker], err = procgroup.New(r.lock.held.File); err != nil {
 			return err
 		}
 	}
@@ -38,16 +39,17 @@ func (s *syncer) execute(ctx context.Context, worker int, p process) (err error)
 		return err
 	}
 	if bareScript(path) {
-		path, p.args = "/bin/sh", append([]string{"sh", path}, p.args[1:]...)
+		p.args = append([]string{"sh", path}, p.args[1:]...)
+		path = "/bin/sh"
 	}
 	start := (*exec.Cmd).Start
 	if p.policy != nil {
-		start = func(cmd *exec.Cmd) error { return s.support.Start(cmd, *p.policy) }
+		start = func(cmd *exec.Cmd) error { return r.support.Start(cmd, *p.policy) }
 	}
 	for try := 0; ; try++ {
 		cmd := &exec.Cmd{Path: path, Args: p.args, Dir: p.dir, Env: p.environ, Stdout: p.output, Stderr: p.output}
 		// A program that was just unpacked is busy while another command, just forked, shares our handle on it.
-		if err := s.groups[worker].Run(ctx, cmd, start); !errors.Is(err, syscall.ETXTBSY) || try == 50 {
+		if err := r.groups[worker].Run(ctx, cmd, start); !errors.Is(err, syscall.ETXTBSY) || try == 50 {
 			return err
 		}
 		time.Sleep(10 * time.Millisecond)
@@ -64,7 +66,8 @@ func lookPath(name, dir, path string) (string, error) {
 		if file != "" {
 			file += "/"
 		}
-		if file += name; !filepath.IsAbs(file) {
+		file += name
+		if !filepath.IsAbs(file) {
 			file = dir + "/" + file
 		}
 		if info, err := os.Stat(file); err == nil && info.Mode().IsRegular() && info.Mode()&0o111 != 0 {
@@ -89,11 +92,13 @@ func bareScript(path string) bool {
 }
 
 // stopCommands kills whatever builds have left running.
-func (s *syncer) stopCommands() {
-	for i, group := range s.groups {
+func (r *runner) stopCommands() {
+	var closing sync.WaitGroup
+	for i, group := range r.groups {
 		if group != nil {
-			group.Close()
-			s.groups[i] = nil
+			closing.Go(group.Close)
+			r.groups[i] = nil
 		}
 	}
+	closing.Wait()
 }

@@ -12,127 +12,138 @@ import (
 	"github.com/opamx/opamx/opam"
 )
 
-// removal is an installed package that must make way.
+// removal is what running an installed package's remove commands and hooks takes.
 type removal struct {
-	record *switchdir.Package
-	// definition is set if there are remove commands or hooks to run, and source is theirs.
 	definition *opam.Package
-	source     *source
+	// needsSource is set if the commands run in the package's source.
+	needsSource bool
 }
 
-// removals lists the packages that do not stay, users before their dependencies, and
-// downloads what their remove commands need.
-func (s *syncer) removals(ctx context.Context) ([]removal, error) {
-	var list []removal
-	seen := map[*switchdir.Package]bool{}
-	var visit func(*switchdir.Package)
-	visit = func(record *switchdir.Package) {
-		if record == nil || seen[record] {
-			return
+// prepareRemovals finds the packages that may leave and have remove commands or hooks, and
+// downloads what those need.
+func (t *target) prepareRemovals(ctx context.Context) error {
+	t.removals = map[string]*removal{}
+	if t.moved {
+		return nil // the installed programs would act on the switch at the old path
+	}
+	for _, record := range t.old.Packages {
+		n := t.byName[record.Name]
+		if n != nil && n.action == "" || t.damaged[record.Name] {
+			continue
 		}
-		seen[record] = true
-		for _, id := range record.Depends {
-			name, _, _ := opam.ParseID(id)
-			visit(s.old.Package(name))
+		p, err := record.Locked()
+		if err != nil {
+			continue
 		}
-		if n := s.byName[record.Name]; n == nil || n.current == nil {
-			list = append(list, removal{record: record})
+		hasCommands := len(commands(p.Remove, t.scope(t.old.Package).Env(record))) > 0
+		if !hasCommands && !t.hooked("remove") {
+			continue
+		}
+		r := &removal{definition: p.Package, needsSource: hasCommands && !p.HasFlag("light-uninstall")}
+		if r.needsSource {
+			_, err = t.fetch(ctx, p.Package)
+		}
+		switch {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case err != nil:
+			t.say.warn("the remove commands of %s are skipped: %v", p.ID(), err)
+		default:
+			t.removals[record.Name] = r
 		}
 	}
-	for _, record := range s.old.Packages {
-		visit(record)
-	}
-	slices.Reverse(list)
+	return nil
+}
 
-	// After a move, the installed programs would act on the switch at the old path.
-	for i := 0; i < len(list) && !s.moved() && s.debug == nil; i++ {
-		r := &list[i]
-		p, err := r.record.Locked()
-		if err != nil || s.damaged[p.Name] {
+// removeLeaving takes out the packages that do not stay, users before their dependencies.
+func (tx *Transaction) removeLeaving(ctx context.Context, t *target, s *site) error {
+	for _, record := range slices.Backward(s.inDependencyOrder()) {
+		n := t.byName[record.Name]
+		if n != nil && n.mayStay() {
 			continue
 		}
-		needed := len(commands(p.Remove, s.scope(s.old.Package).Env(r.record))) > 0
-		if !needed && !s.hooked("remove") {
-			continue
-		}
-		if r.definition = p.Package; needed && !p.HasFlag("light-uninstall") {
-			if r.source, err = s.fetch(ctx, p.Package); ctx.Err() != nil {
-				return nil, ctx.Err()
-			} else if err != nil {
-				s.warn("the remove commands of %s are skipped: %v", p.ID(), err)
-				r.definition = nil
+		if r := t.removals[record.Name]; r != nil {
+			if err := tx.guard(ctx, s); err != nil {
+				return err
 			}
-		}
-	}
-	return list, nil
-}
-
-// removeAll takes packages out of the switch. A remove command that fails is a warning.
-func (s *syncer) removeAll(ctx context.Context, list []removal) error {
-	for _, r := range list {
-		if r.definition != nil {
-			err := s.track(func() error { return s.runRemove(ctx, r) }, func(c dirwatch.Change) error { return s.afterRemove(r.record, c) })
-			if err != nil {
+			run := func() error { return tx.runRemove(ctx, t, s, record, r) }
+			if err := s.track(run, func(c dirwatch.Change) error { return s.afterRemove(record, c) }); err != nil {
 				return err
 			}
 		}
-		if err := errors.Join(ctx.Err(), s.takeOut(r.record)); err != nil {
+		if err := errors.Join(ctx.Err(), s.takeOut(record)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *syncer) runRemove(ctx context.Context, r removal) error {
-	folder, err := s.pool.Acquire(ctx, "remove-"+r.record.ID(), "", nil)
+// mayStay reports whether what is installed of n stays, or might once a dependency has been
+// built in the switch itself.
+func (n *node) mayStay() bool {
+	return n.stays || n.build == nil && (n.action == "" || n.action == Recheck)
+}
+
+// runRemove runs a package's remove commands. One that fails is a warning.
+func (tx *Transaction) runRemove(ctx context.Context, t *target, s *site, installed *switchdir.Package, r *removal) error {
+	runner, err := tx.plan.startRunner(ctx)
 	if err != nil {
 		return err
 	}
-	defer s.background.Go(folder.Discard)
-	record := *r.record
-	w := &workshop{s: s, definition: r.definition, record: &record, folder: folder}
-	defer w.close()
-	scope := s.scope(s.old.Package)
-	w.enter(scope, s.oldSetenv(scope))
-
-	if r.source == nil {
-		err = new(source).unpack(ctx, w.sourceDir())
-	} else if err = r.source.unpack(ctx, w.sourceDir()); err == nil {
-		err = w.adapt(ctx)
+	folder, err := runner.pool.Acquire(ctx, "remove-"+installed.ID(), "", nil)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		err = w.after(ctx, "remove", w.phase(ctx, "remove", commands(r.definition.Remove, w.env)), nil)
-	}
+	record := *installed
+	j := &job{settings: t.settings, runner: runner, target: t, site: s, definition: r.definition, record: &record, folder: folder}
+	scope := j.scope(t.old.Package)
+	j.enter(scope, installedSetenv(t.old, scope))
+	err = j.remove(ctx, r)
 	if failure, ok := errors.AsType[*BuildError](err); ok {
-		s.warn("while removing %s, %s", record.ID(), failure.cause())
+		t.say.warn("while removing %s, %s", record.ID(), failure.cause())
 	} else if err != nil && ctx.Err() == nil {
-		s.warn("the remove commands of %s are skipped: %v", record.ID(), err)
+		t.say.warn("the remove commands of %s are skipped: %v", record.ID(), err)
 	}
-	return ctx.Err()
+	return j.finish(ctx, ctx.Err())
 }
 
-// oldSetenv returns the environment updates of the switch as it was.
-func (s *syncer) oldSetenv(scope switchdir.Scope) []opam.EnvUpdate {
-	if s.oldUpdates == nil {
-		s.oldUpdates = []opam.EnvUpdate{}
-		for _, record := range slices.Backward(s.old.Packages) {
-			if p, err := record.Locked(); err == nil {
-				s.oldUpdates = append(s.oldUpdates, expand(p.SetEnv, scope.Env(record))...)
-			}
+func (j *job) remove(ctx context.Context, r *removal) (err error) {
+	src := &source{}
+	if r.needsSource {
+		if src, err = j.fetch(ctx, r.definition); err != nil {
+			return err
 		}
 	}
-	return s.oldUpdates
+	if err := src.unpack(ctx, j.sourceDir()); err != nil {
+		return err
+	}
+	if r.needsSource {
+		if err := j.adapt(ctx); err != nil {
+			return err
+		}
+	}
+	return j.after(ctx, "remove", j.phase(ctx, "remove", commands(r.definition.Remove, j.env)), nil)
+}
+
+// installedSetenv returns the environment updates of a switch's packages.
+func installedSetenv(installed *switchdir.Switch, scope switchdir.Scope) (updates []opam.EnvUpdate) {
+	for _, record := range slices.Backward(installed.Packages) {
+		if p, err := record.Locked(); err == nil {
+			updates = append(updates, expand(p.SetEnv, scope.Env(record))...)
+		}
+	}
+	return updates
 }
 
 // afterRemove judges one change that a package's remove commands made. They may edit
 // another package's file, as to undo their own edit, but not delete it.
-func (s *syncer) afterRemove(record *switchdir.Package, c dirwatch.Change) error {
+func (s *site) afterRemove(record *switchdir.Package, c dirwatch.Change) error {
 	owner := s.files.owners[c.Path]
 	switch {
 	case owner == record || c.Kind == dirwatch.Added:
 		return nil
 	case c.Folder && (len(s.files.folders[c.Path]) > 0 || slices.Contains(switchdir.Folders(), c.Path)):
-		return s.journal.Mkdir(c.Path) // it goes again with its last package
+		return s.journal.Mkdir(s.inJournal(c.Path)) // it goes again with its last package
 	case owner == nil:
 		return nil
 	}
@@ -140,8 +151,8 @@ func (s *syncer) afterRemove(record *switchdir.Package, c dirwatch.Change) error
 	if c.Kind == dirwatch.Written && file.Mode.IsRegular() {
 		return s.accept(owner, file)
 	}
-	s.detail("removing %s deleted %s, which is put back for %s", record.ID(), filepath.Join(switchdir.Name, c.Path), owner.ID())
-	if err := s.journal.Reinstate(c.Path); !errors.Is(err, fs.ErrNotExist) {
+	s.say.detail("removing %s deleted %s, which is put back for %s", record.ID(), filepath.Join(switchdir.Name, c.Path), owner.ID())
+	if err := s.journal.Reinstate(s.inJournal(c.Path)); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return nil

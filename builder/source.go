@@ -11,9 +11,6 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
-	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/opamx/opamx/internal/build/patch"
 	"github.com/opamx/opamx/internal/source/fetch"
@@ -37,7 +34,7 @@ func sourceError(id string, err error) error {
 	return fmt.Errorf("%s: %w", id, err)
 }
 
-func (s *syncer) fetch(ctx context.Context, p *opam.Package) (src *source, err error) {
+func (s *settings) fetch(ctx context.Context, p *opam.Package) (src *source, err error) {
 	src = &source{}
 	if p.Source != nil {
 		if src.tree, err = s.fetcher.Tree(ctx, *p.Source); err != nil {
@@ -52,37 +49,18 @@ func (s *syncer) fetch(ctx context.Context, p *opam.Package) (src *source, err e
 	return src, nil
 }
 
-// download fetches the sources of each package that may have to be built.
-func (s *syncer) download(ctx context.Context) error {
-	wanted := slices.DeleteFunc(slices.Clone(s.nodes), func(n *node) bool {
-		return !n.mayBuild() || n.Source == nil && len(n.ExtraSources) == 0
-	})
-	var done atomic.Int64
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(s.Downloads.Jobs)
-	for _, n := range wanted {
-		group.Go(func() (err error) {
-			if n.source, err = s.fetch(ctx, n.Package.Package); err == nil {
-				s.Observe(Event{Kind: Fetched, Package: n.ID(), Done: done.Add(1), Total: int64(len(wanted))})
-			}
-			return err
-		})
-	}
-	return group.Wait()
-}
-
 // unpackAhead unpacks sources below dir while earlier packages build, the most urgent first.
-func (s *syncer) unpackAhead(ctx context.Context, dir string) {
-	nodes := slices.DeleteFunc(slices.Clone(s.nodes), func(n *node) bool { return n.action != Build || n.source == nil })
+func unpackAhead(ctx context.Context, t *target, dir string, background *sync.WaitGroup) {
+	nodes := slices.DeleteFunc(slices.Clone(t.nodes), func(n *node) bool { return n.action != Build || n.source == nil })
 	slices.SortStableFunc(nodes, func(a, b *node) int { return b.chain - a.chain })
 	sources := make([]*source, len(nodes))
 	for i, n := range nodes {
 		sources[i] = n.source
 	}
-	s.background.Go(func() {
+	background.Go(func() {
 		for i, src := range sources {
 			if ctx.Err() == nil {
-				src.unpackOnce(ctx, filepath.Join(dir, nodes[i].ID()))
+				src.unpackOnce(ctx, filepath.Join(dir, t.tool+"-"+nodes[i].ID()))
 			}
 		}
 	})
@@ -90,7 +68,8 @@ func (s *syncer) unpackAhead(ctx context.Context, dir string) {
 
 func (src *source) unpackOnce(ctx context.Context, dir string) {
 	src.once.Do(func() {
-		if src.dir = dir; src.tree == nil {
+		src.dir = dir
+		if src.tree == nil {
 			src.err = os.Mkdir(dir, 0o755)
 		} else {
 			src.err = src.tree.Unpack(ctx, dir)
@@ -100,22 +79,23 @@ func (src *source) unpackOnce(ctx context.Context, dir string) {
 
 // unpack makes dir hold the main source. It can be called once.
 func (src *source) unpack(ctx context.Context, dir string) error {
-	if src.unpackOnce(ctx, dir); src.err != nil || src.dir == dir {
+	src.unpackOnce(ctx, dir)
+	if src.err != nil || src.dir == dir {
 		return src.err
 	}
 	return os.Rename(src.dir, dir)
 }
 
 // adapt turns the unpacked source into the tree that the commands expect, in opam's order.
-func (w *workshop) adapt(ctx context.Context) error {
-	p, env := w.definition, w.env
-	root, err := os.OpenRoot(w.sourceDir())
+func (j *job) adapt(ctx context.Context) error {
+	p, env := j.definition, j.env
+	root, err := os.OpenRoot(j.sourceDir())
 	if err != nil {
 		return err
 	}
 	defer root.Close()
 	for _, extra := range p.ExtraSources {
-		f, err := w.s.fetcher.Open(ctx, extra.Source)
+		f, err := j.fetcher.Open(ctx, extra.Source)
 		if err != nil {
 			return sourceError(p.ID(), err)
 		}

@@ -162,14 +162,81 @@ func TestAFailureStopsOtherBuildsAndTellsItsParts(t *testing.T) {
 	}
 }
 
-func TestAPathTooLongToPadIsItsOwnPrefix(t *testing.T) {
+func TestAPathTooLongToPadIsKnownByALink(t *testing.T) {
 	b := newBench(t)
 	project, definition := strings.Repeat("long", 30), `app.1 install: ["sh" "-c" "printf %{prefix}% >%{lib}%/app"]`
-	b.sync(b.options(project, definition), "[app.1] [] []")
-	b.expect(project+"/_opam/lib/app", filepath.Join(b.dir, project, "_opam"))
-	b.sync(b.options(project, definition), "[] [] []")
-	b.sync(b.options(project), "[] [] []")
+	b.sync(b.options("short", definition), "[app.1] [] []")
 	b.sync(b.options(project, definition), "[] [app.1] []")
+	prefix, _ := os.ReadFile(filepath.Join(b.dir, project, "_opam/lib/app"))
+	defer os.Remove(string(prefix))
+	if target, err := os.Readlink(string(prefix)); target != filepath.Join(b.dir, project, "_opam") {
+		t.Errorf("the prefix %s leads to %s, %v", prefix, target, err)
+	}
+	b.sync(b.options(project, definition), "[] [] []")
+}
+
+func TestABuildSeesNoPackageThatOtherBuildsDoNotNeed(t *testing.T) {
+	b := newBench(t)
+	lamp := `lamp.1 install: ["mkdir" _:lib]`
+	moss := `moss.1 install: ["sh" "-c" "ls %{lib}% | grep -c lamp >%{share}%/moss || true"]`
+	b.sync(b.options("a", lamp), "[lamp.1] [] []")
+	b.sync(b.options("a", lamp, moss), "[moss.1] [] []")
+	b.expect("a/_opam/share/moss", "0\n")
+	o := b.options("b", lamp, moss)
+	o.Jobs, o.NoCache = 1, true
+	b.sync(o, "[lamp.1 moss.1] [] []")
+	b.expect("b/_opam/share/moss", "0\n")
+}
+
+func TestABuildThatUsesAnUndeclaredLibraryIsNotShared(t *testing.T) {
+	b := newBench(t)
+	const meta = `install: ["sh" "-c" "mkdir %{_:lib}%; echo 'requires = \"lamp.core\"' >%{_:lib}%/META"]`
+	set := []string{`lamp.1 install: [["mkdir" _:lib] ["touch" "%{_:lib}%/META"]]`, `moss.1 ` + meta, `shade.1 depends: "lamp" ` + meta}
+	for i, want := range []string{"[lamp.1 moss.1 shade.1] [] []", "[moss.1] [lamp.1 shade.1] []"} {
+		o := b.options(fmt.Sprint("project", i), set...)
+		o.Jobs = 1
+		b.sync(o, want)
+	}
+}
+
+func TestWhatOnlyTheSwitchHasIsBuiltOnWithoutCompilingIt(t *testing.T) {
+	b := newBench(t)
+	lib := `lib.1 install: ["sh" "-c" "printf %{prefix}% >%{lib}%/lib"]`
+	app := `app.1 depends: "lib" install: ["sh" "-c" "test $(cat %{lib}%/lib) = %{prefix}% && cp %{lib}%/lib %{lib}%/app"]`
+	b.sync(b.options("a", lib), "[lib.1] [] []")
+	if err := os.RemoveAll(filepath.Join(b.dir, "cache")); err != nil {
+		t.Fatal(err)
+	}
+	original, _ := os.ReadFile(filepath.Join(b.dir, "a/_opam/lib/lib"))
+	b.write("a/_opam/lib/lib", "edited")
+	if _, err := Sync(t.Context(), b.options("a", lib, app)); err == nil || !strings.Contains(err.Error(), "its installed files have changed") {
+		t.Errorf("building on an edited package gives %v", err)
+	}
+	b.write("a/_opam/lib/lib", string(original))
+	b.sync(b.options("a", lib, app), "[app.1] [] []")
+	b.expect("a/_opam/lib/app", string(original))
+}
+
+func TestModesDoNotFollowTheBuildersUmask(t *testing.T) {
+	b := newBench(t)
+	b.sync(b.options("a", `app.1 install: ["sh" "-c" "umask 077; mkdir %{_:lib}%; cd %{_:lib}%; touch private; umask 0; touch open run; chmod +x run"]`), "[app.1] [] []")
+	for name, want := range map[string]os.FileMode{"": 0o755, "private": 0o644, "open": 0o644, "run": 0o755} {
+		if info, err := os.Stat(filepath.Join(b.dir, "a/_opam/lib/app", name)); err != nil || info.Mode().Perm() != want {
+			t.Errorf("lib/app/%s: %v, %v", name, info, err)
+		}
+	}
+}
+
+func TestOutputIsStreamedWhileTheCommandRuns(t *testing.T) {
+	b := newBench(t)
+	o := b.options("a", `app.1 build: ["sh" "-c" "echo ready; until [ -e %{work}%/seen ]; do sleep 0.01; done"]`)
+	o.StreamOutput = true
+	o.Observe = func(e Event) {
+		if e.Kind == Output && e.Package == "app.1" && e.Text == "ready" {
+			b.write("seen", "")
+		}
+	}
+	b.sync(o, "[app.1] [] []")
 }
 
 func TestStrayFilesGiveWayToPackagesAndOtherwiseStay(t *testing.T) {

@@ -22,9 +22,7 @@ import (
 //	confinable                        skip unless this system can keep builds from writing
 func TestBuild(t *testing.T) {
 	runScripts(t, "build", commands{
-		"define": func(ts *testscript.TestScript, _ bool, args []string) {
-			ts.Check(definePackage(ts.Getenv("WORK"), args[0], args[1:]...))
-		},
+		"define": define,
 		"want": func(ts *testscript.TestScript, _ bool, lines []string) {
 			ts.Check(wantPackages(ts.Getenv("WORK"), ts.MkAbs("."), lines...))
 		},
@@ -39,6 +37,10 @@ func TestBuild(t *testing.T) {
 			ts.Check(os.WriteFile(ts.MkAbs(args[1]), []byte(text), 0o644))
 		},
 	})
+}
+
+func define(ts *testscript.TestScript, _ bool, args []string) {
+	ts.Check(definePackage(ts.Getenv("WORK"), args[0], args[1:]...))
 }
 
 func definePackage(work, id string, fields ...string) error {

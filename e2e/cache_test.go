@@ -26,6 +26,7 @@ import (
 // TestCache adds these commands:
 //
 //	toy NAME.VERSION FIELD...   add a package to $WORK/repo; see cacheToy
+//	define NAME.VERSION FIELD...  add one that has only these fields
 //	wants DIR NAME[=VERSION]... write the manifest of a project in DIR
 //	builds DIR NAME.VERSION...  sync DIR, and expect just these packages to be compiled
 //	flip GLOB                   change one bit in each file that matches
@@ -33,7 +34,7 @@ import (
 //	unsign REPOSITORY           take the signatures off a repository's entries
 func TestCache(t *testing.T) {
 	runScripts(t, "cache", commands{
-		"toy": cacheToy, "wants": cacheWants, "builds": cacheBuilds, "flip": cacheFlip,
+		"toy": cacheToy, "define": define, "wants": cacheWants, "builds": cacheBuilds, "flip": cacheFlip,
 		"registry": cacheRegistry, "unsign": cacheUnsign,
 	})
 }

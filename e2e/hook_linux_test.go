@@ -171,7 +171,9 @@ func TestAwkwardPathsAndValuesStayText(t *testing.T) {
 		term.wantOnce("greet", "hello from greet")
 		term.want("TEXT", awkwardText)
 		term.want("PATH", root+"/_opam/bin:"+before["PATH"])
-		if home := term.environ()["GREET_HOME"]; !strings.HasPrefix(home, root+"/_opam/") || !strings.HasSuffix(home, "/share/a b") {
+		home := term.environ()["GREET_HOME"]
+		prefix, ok := strings.CutSuffix(home, "/share/a b")
+		if target, _ := os.Readlink(prefix); !ok || target != root+"/_opam" {
 			t.Errorf("GREET_HOME is %q", home)
 		}
 		if r.name == "direnv" {

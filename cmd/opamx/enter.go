@@ -27,16 +27,25 @@ func (a *app) environment(ctx context.Context, o enterOptions) (string, activati
 	if err != nil {
 		return "", activation.Spec{}, err
 	}
-	if !o.noSync {
-		s, err := a.session()
-		if err != nil {
-			return "", activation.Spec{}, err
-		}
-		o.sync.KeepChoice = true
-		if _, err := syncing.Project(ctx, s, root, o.sync); err != nil {
-			return "", activation.Spec{}, err
-		}
+	if o.noSync {
+		err = syncing.Recover(ctx, root)
+	} else {
+		err = a.syncAsBefore(ctx, root, o.sync)
+	}
+	if err != nil {
+		return "", activation.Spec{}, err
 	}
 	spec, err := activation.Read(root)
 	return root, spec, err
+}
+
+// syncAsBefore syncs with the groups of the last sync, unless o chooses others.
+func (a *app) syncAsBefore(ctx context.Context, root string, o syncing.Options) error {
+	s, err := a.session()
+	if err != nil {
+		return err
+	}
+	o.KeepChoice = true
+	_, err = syncing.Project(ctx, s, root, o)
+	return err
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/workflow/locking"
+	"github.com/opamx/opamx/internal/workflow/syncing"
 )
 
 func lockCommand(a *app) *cobra.Command {
@@ -24,11 +25,11 @@ func lockCommand(a *app) *cobra.Command {
 			if o.AsOf, err = parseTime(asOf); err != nil {
 				return err
 			}
-			s, p, err := a.project()
+			s, root, err := a.root()
 			if err != nil {
 				return err
 			}
-			result, err := locking.Ensure(cmd.Context(), s, p, o)
+			result, err := syncing.Lock(cmd.Context(), s, root, o)
 			if err != nil {
 				return err
 			}

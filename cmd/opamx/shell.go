@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opamx/opamx/internal/workflow/install"
+	"github.com/opamx/opamx/internal/workflow/syncing"
 	"github.com/opamx/opamx/project"
 )
 
@@ -24,7 +24,7 @@ func shellCommand(a *app) *cobra.Command {
 		Long: `Start $SHELL in the project's environment, after syncing if that is needed.
 
 With --build, start it in the folder and the environment of a package whose
-build has failed. The package's dependencies are installed until you leave.`,
+build has failed. It has the package's dependencies, and does not touch _opam.`,
 		Example: "  opamx shell\n  opamx shell --build zarith",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -60,7 +60,7 @@ func (a *app) buildShell(ctx context.Context, program, pkg string) error {
 		return nil
 	}
 	var code int
-	err = install.BuildShell(ctx, s, root, pkg, func(dir string, environ []string) error {
+	err = syncing.BuildShell(ctx, s, root, pkg, func(dir string, environ []string) error {
 		a.ui.Statusf("Entering the failed build of %s in %s; `exit` leaves it", pkg, dir)
 		shell := exec.Command(program) // Ctrl-C belongs to the shell, so ctx must not end it
 		shell.Dir, shell.Env = dir, environ

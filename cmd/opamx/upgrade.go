@@ -17,11 +17,11 @@ func upgradeCommand(a *app) *cobra.Command {
 		Example:           "  opamx upgrade lwt\n  opamx upgrade --dry-run",
 		ValidArgsFunction: a.completeLocked,
 		RunE: func(cmd *cobra.Command, names []string) error {
-			s, p, err := a.project()
+			s, root, err := a.root()
 			if err != nil {
 				return err
 			}
-			result, synced, err := editing.Upgrade(cmd.Context(), s, p, names, o)
+			result, synced, err := editing.Upgrade(cmd.Context(), s, root, names, o)
 			if err != nil {
 				return err
 			}

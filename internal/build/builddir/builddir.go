@@ -13,14 +13,17 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/build/sandbox"
+	"github.com/opamx/opamx/internal/store/relocate"
 )
 
 // purposeFile says what a folder's holder is making.
@@ -29,36 +32,53 @@ const purposeFile = "purpose"
 // Pool is a folder of build folders.
 type Pool struct{ Dir string }
 
-func pools(cacheDir string) [2]Pool {
-	return [2]Pool{{filepath.Join(cacheDir, "work")}, {filepath.Join(os.TempDir(), "opamx-"+strconv.Itoa(os.Getuid()))}}
+// pools returns the cache's pool, then the private ones in the system's temporary folders.
+func pools(cacheDir string) []Pool {
+	own := "opamx-" + strconv.Itoa(os.Getuid())
+	return slices.Compact([]Pool{{filepath.Join(cacheDir, "work")}, {filepath.Join(os.TempDir(), own)}, {"/tmp/" + own}, {"/var/tmp/" + own}})
 }
 
-// Open returns the pool for a project's builds. That is the cache's, unless builds would
-// find the project by searching upward from there, or its path would trip them: then it is a
-// private folder in the system's temporary one.
+// Open returns the pool for a project's builds. That is the cache's, unless builds would find
+// the project by searching upward from there, would have to quote its path, or could run no
+// program in it. Then it is a private folder in the system's temporary one.
 func Open(cacheDir, project string) (Pool, error) {
-	all := pools(cacheDir)
-	if p := all[0]; !strings.ContainsAny(p.Dir, " \t\n'\"\\$`:;&|<>()*?[]#%") && !Within(cacheDir, project) &&
-		os.MkdirAll(p.Dir, 0o777) == nil && unix.Access(p.Dir, unix.W_OK) == nil {
-		return p, nil
-	}
-	p := all[1]
-	if Within(p.Dir, project) {
-		p.Dir = filepath.Join("/tmp", filepath.Base(p.Dir))
-	}
-	if err := os.Mkdir(p.Dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
-		return Pool{}, fmt.Errorf("cannot make a folder for builds: %w", err)
-	}
-	if !p.private() {
-		return Pool{}, fmt.Errorf("cannot build in %s, which is not yours alone; set TMPDIR to another folder", p.Dir)
-	}
-	return p, nil
+	return open(cacheDir, project, func(Pool) bool { return true })
 }
 
-func (p Pool) private() bool {
-	var stat syscall.Stat_t
-	return syscall.Lstat(p.Dir, &stat) == nil && stat.Mode&syscall.S_IFMT == syscall.S_IFDIR &&
-		stat.Mode&0o077 == 0 && int(stat.Uid) == os.Getuid()
+func open(cacheDir, project string, suits func(Pool) bool) (Pool, error) {
+	var reasons []string
+	for i, p := range pools(cacheDir) {
+		p.Dir = filepath.Join(resolve(filepath.Dir(p.Dir)), filepath.Base(p.Dir))
+		var err error
+		switch {
+		case !relocate.IsPlain(p.Dir) || !suits(p):
+			err = fmt.Errorf("the path %s is too long, or has characters that builds may quote", p.Dir)
+		case Within(p.Dir, project) && project != "/":
+			err = fmt.Errorf("%s lies in the project", p.Dir)
+		case sandbox.NoExec(p.Dir):
+			err = fmt.Errorf("%s is on a noexec mount", p.Dir)
+		case i > 0:
+			err = fsutil.PrivateDir(p.Dir)
+		default:
+			err = makeWritable(p.Dir)
+		}
+		if err == nil {
+			return p, nil
+		}
+		reasons = append(reasons, err.Error())
+	}
+	return Pool{}, fault.New(fault.Other, "there is no folder to build in\n  %s", strings.Join(reasons, "\n  ")).
+		WithHint("set OPAMX_CACHE_DIR or TMPDIR to a folder with a short, plain path")
+}
+
+func makeWritable(dir string) error {
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return err
+	}
+	if err := unix.Access(dir, unix.W_OK); err != nil {
+		return &fs.PathError{Op: "write", Path: dir, Err: err}
+	}
+	return nil
 }
 
 // Within reports whether path is dir or lies below it, links resolved.
@@ -165,7 +185,7 @@ func (f *Folder) Discard() {
 // Prune deletes the folders that are not in use and were last lent more than olderThan ago.
 func Prune(cacheDir string, olderThan time.Duration) (freed int64, err error) {
 	for i, p := range pools(cacheDir) {
-		if i > 0 && !p.private() {
+		if i > 0 && !fsutil.IsPrivateDir(p.Dir) {
 			continue
 		}
 		for _, dir := range p.Folders("") {

@@ -3,6 +3,7 @@ package health
 import (
 	"context"
 	"fmt"
+	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -14,6 +15,7 @@ import (
 	"github.com/opamx/opamx/internal/host/depext"
 	"github.com/opamx/opamx/internal/host/platform"
 	"github.com/opamx/opamx/internal/store/relocate"
+	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/internal/workflow/activation"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/project"
@@ -78,15 +80,14 @@ func buildTools() Finding {
 }
 
 func location(root string) Finding {
-	warning, err := activation.CheckPath(root)
-	prefix, _ := relocate.Prefix(root)
-	switch obstacle := relocate.Obstacle(prefix); {
-	case err != nil:
+	if err := activation.CheckPath(root); err != nil {
 		return problem("project", err)
-	case warning != "":
-		return Finding{"project", Warning, warning, ""}
-	case obstacle != "":
-		return Finding{"project", Warning, "builds cannot be shared with other projects: " + obstacle, "move the project to a shorter, plainer path"}
+	}
+	if !relocate.Fits(switchdir.NewPrefix(root, os.Environ())) {
+		return Finding{"project", Warning, "builds cannot be shared: there is no place for a link to _opam", "set XDG_STATE_HOME to a folder with a short, plain path"}
+	}
+	if installed, err := switchdir.Open(root); err == nil && !installed.Moved(os.Environ()) && !relocate.Fits(installed.Prefix) {
+		return Finding{"project", Warning, "this _opam shares no builds with other projects", "delete it, then run `opamx sync`"}
 	}
 	return Finding{"project", OK, root, ""}
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/store/stamp"
 	"github.com/opamx/opamx/internal/store/switchdir"
+	"github.com/opamx/opamx/internal/store/toolbox"
 	"github.com/opamx/opamx/internal/workflow/activation"
 	"github.com/opamx/opamx/internal/workflow/locking"
 	"github.com/opamx/opamx/internal/workflow/syncing"
@@ -118,7 +119,7 @@ func (st *Status) readSwitch(env map[string]string) error {
 	st.Installed = len(installed)
 	if st.wanted != nil {
 		st.Pending = append(st.Pending, lock.Diff(installed, st.wanted.Packages)...)
-		st.Pending = append(st.Pending, lock.DiffTools(syncing.InstalledTools(st.Root), st.wanted.Tools)...)
+		st.Pending = append(st.Pending, lock.DiffTools(toolbox.Installed(st.Root), st.wanted.Tools)...)
 	}
 	spec, _ := activation.Read(st.Root)
 	switch last, err := stamp.Read(st.Root); {

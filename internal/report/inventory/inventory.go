@@ -15,7 +15,7 @@ import (
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/suggest"
 	"github.com/opamx/opamx/internal/store/switchdir"
-	"github.com/opamx/opamx/internal/workflow/install"
+	"github.com/opamx/opamx/internal/store/toolbox"
 	"github.com/opamx/opamx/internal/workflow/syncing"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"
@@ -36,7 +36,7 @@ func Open(ctx context.Context) (*Inventory, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := install.Recover(ctx, root); err != nil {
+	if err := syncing.Recover(ctx, root); err != nil {
 		return nil, err
 	}
 	sw, err := switchdir.Open(root)
@@ -61,7 +61,7 @@ func (v *Inventory) records() (all []record) {
 	for _, p := range v.sw.Packages {
 		all = append(all, record{p, v.sw})
 	}
-	tools := syncing.ToolSwitches(v.sw.Dir)
+	tools := toolbox.Switches(v.sw.Dir)
 	for _, name := range slices.Sorted(maps.Keys(tools)) {
 		all = append(all, record{tools[name].Package(name), tools[name]})
 	}
@@ -85,7 +85,8 @@ func (v *Inventory) Packages() ([]Package, error) {
 func (v *Inventory) Files(name string) ([]string, error) {
 	var names []string
 	for _, r := range v.records() {
-		if names = append(names, r.Name); r.Name != name {
+		names = append(names, r.Name)
+		if r.Name != name {
 			continue
 		}
 		files, err := r.Files()
@@ -117,7 +118,7 @@ func (v *Inventory) Owners(path string) ([]Owner, error) {
 	if dir, err := filepath.EvalSymlinks(filepath.Dir(absolute)); err == nil {
 		absolute = filepath.Join(dir, filepath.Base(absolute))
 	}
-	if filepath.Dir(absolute) == syncing.ToolsBin(v.sw.Dir) {
+	if filepath.Dir(absolute) == toolbox.Bin(v.sw.Dir) {
 		path = filepath.Base(absolute)
 	}
 	records := v.records()

@@ -12,7 +12,6 @@ import (
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/base/suggest"
 	"github.com/opamx/opamx/internal/base/textfile"
-	"github.com/opamx/opamx/internal/store/relocate"
 	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/opam"
 )
@@ -20,7 +19,9 @@ import (
 // env gives the paths of the project's present place, even if it has moved since its last sync.
 func (v *Inventory) env() opam.Env {
 	scope := v.sw.Scope(os.Environ())
-	scope.Prefix, _ = relocate.Prefix(v.sw.Dir)
+	if v.sw.Moved(os.Environ()) {
+		scope.Prefix = switchdir.NewPrefix(v.sw.Dir, os.Environ())
+	}
 	return scope.Env(nil)
 }
 

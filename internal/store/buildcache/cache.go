@@ -147,7 +147,7 @@ func (c *Cache) Explain(key Key) (reasons []string) {
 		case len(diff) == 0 && m.Bound != "":
 			return []string{"its cached build is for another path: " + m.Bound}
 		case len(diff) == 0:
-			return []string{"its cached build cannot move to this project's path"}
+			return []string{"its cached build cannot move to this path"}
 		case reasons == nil || len(diff) < len(reasons):
 			reasons = diff
 		}

@@ -60,7 +60,10 @@ func install(t testing.TB, prefix string, files tree) Build {
 		must(t, os.MkdirAll(filepath.Dir(full), 0o755))
 		if target, ok := strings.CutPrefix(text, "->"); ok {
 			must(t, os.Symlink(target, full))
-		} else if must(t, os.WriteFile(full, []byte(text), 0o644)); strings.HasPrefix(path, "bin/") {
+			continue
+		}
+		must(t, os.WriteFile(full, []byte(text), 0o644))
+		if strings.HasPrefix(path, "bin/") {
 			must(t, os.Chmod(full, 0o755))
 		}
 	}
@@ -135,7 +138,7 @@ func TestRestoreEqualsABuildInPlace(t *testing.T) {
 		if !maps.Equal(sample().in(prefix), contents(t, prefix)) {
 			t.Errorf("%s has other files", prefix)
 		}
-		described, err := Describe(t.Context(), Build{prefix, slices.Collect(maps.Keys(sample())), []byte("lib: " + prefix + "/lib")})
+		described, err := describe(t.Context(), sampleKey(), Build{Prefix: prefix, Paths: slices.Collect(maps.Keys(sample())), Metadata: []byte("lib: " + prefix + "/lib")})
 		must(t, err)
 		if diff := cmp.Diff(*described, e.Result); diff != "" || e.ContentID != stored.ContentID {
 			t.Errorf("content ids %s and %s; %s", stored.ContentID, e.ContentID, diff)
@@ -185,7 +188,7 @@ func TestContentIDTellsBuildsApart(t *testing.T) {
 	} {
 		b := install(t, newPrefix(t, "p"), tree{"f": "@", "l": "->f"})
 		change(&b)
-		result, err := Describe(t.Context(), b)
+		result, err := describe(t.Context(), sampleKey(), b)
 		must(t, err)
 		if j, ok := seen[result.ContentID]; ok {
 			t.Errorf("builds %d and %d have one content id", j, i)
@@ -197,7 +200,7 @@ func TestContentIDTellsBuildsApart(t *testing.T) {
 func TestBuildsThatCannotMove(t *testing.T) {
 	long := strings.Repeat("x", 110)
 	for _, c := range []struct{ name, from, to, text string }{
-		{"unpadded path", "one", "two", "HOME/_opam/lib"},
+		{"a part of a workshop's path", "one", "two", "/cache/opamxworkshop/lib"},
 		{"from a long path", long, "two", "nothing"},
 		{"to a long path", "one", long, "@"},
 		{"from a path with a space", "o e", "two", "@"},
@@ -206,7 +209,7 @@ func TestBuildsThatCannotMove(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			cache, _ := newCache(t)
 			from, to := newPrefix(t, c.from), newPrefix(t, c.to)
-			files := tree{"f": strings.ReplaceAll(c.text, "HOME/_opam", filepath.Dir(from))}
+			files := tree{"f": c.text}
 			store(t, cache, from, files)
 			if _, ok := cache.Lookup(t.Context(), sampleKey(), to); ok {
 				t.Error("a hit in another project")

@@ -19,8 +19,10 @@ import (
 
 const (
 	manifestName = "manifest"
-	// manifestHeader starts the first line. The digest of the JSON that follows ends it.
-	manifestHeader = "opamx build 1 "
+	// A header starts the first line. The digest of the JSON that follows ends it. Format 2 adds
+	// pieces and additions, and is written only for a build that has one of them.
+	header1 = "opamx build 1 "
+	header2 = "opamx build 2 "
 )
 
 // manifest describes an entry.
@@ -32,9 +34,10 @@ type manifest struct {
 	PrefixLength int    `json:"prefix-length"`
 	ContentID    string `json:"content-id"`
 	// Records are sorted by path, and include every parent folder.
-	Records         []record `json:"files"`
-	Metadata        []byte   `json:"metadata,omitempty"`
-	MetadataOffsets []int64  `json:"metadata-offsets,omitempty"`
+	Records         []record         `json:"files"`
+	Metadata        []byte           `json:"metadata,omitempty"`
+	MetadataOffsets []int64          `json:"metadata-offsets,omitempty"`
+	Additions       []storedAddition `json:"additions,omitempty"`
 
 	// header is the first line as it was read, which tells two builds of one key apart.
 	header string
@@ -44,6 +47,15 @@ type manifest struct {
 // named for the record's index. Offsets are the prefix's places in the content or in Link.
 type record struct {
 	File
+	Offsets []int64          `json:"offsets,omitempty"`
+	Pieces  []relocate.Piece `json:"pieces,omitempty"`
+}
+
+func (r record) holdsPrefix() bool { return len(r.Offsets)+len(r.Pieces) > 0 }
+
+// storedAddition is an Addition with zeros in place of the prefix.
+type storedAddition struct {
+	Addition
 	Offsets []int64 `json:"offsets,omitempty"`
 }
 
@@ -61,16 +73,27 @@ func (m *manifest) fits(prefix string) bool {
 	if m.Prefix != "" {
 		return m.Prefix == prefix
 	}
-	holdsPrefix := len(m.MetadataOffsets) > 0 || slices.ContainsFunc(m.Records, func(r record) bool { return len(r.Offsets) > 0 })
-	return !holdsPrefix || len(prefix) == m.PrefixLength && relocate.Obstacle(prefix) == ""
+	return m.canFill(prefix)
+}
+
+// canFill reports whether prefix can be written wherever the build holds one.
+func (m *manifest) canFill(prefix string) bool {
+	holdsPrefix := len(m.MetadataOffsets)+len(m.Additions) > 0 || slices.ContainsFunc(m.Records, record.holdsPrefix)
+	return !holdsPrefix || len(prefix) == m.PrefixLength && relocate.Fits(prefix)
 }
 
 // result describes the build as it will be in prefix, but for the checksums of files that hold it.
 func (m *manifest) result(prefix string) Result {
 	r := Result{ContentID: m.ContentID, Bound: m.Bound, Files: make([]File, len(m.Records)), Metadata: slices.Clone(m.Metadata)}
 	relocate.Fill(r.Metadata, m.MetadataOffsets, prefix)
+	for _, stored := range m.Additions {
+		text := slices.Clone(stored.Text)
+		relocate.Fill(text, stored.Offsets, prefix)
+		r.Additions = append(r.Additions, Addition{stored.Path, text})
+	}
 	for i, stored := range m.Records {
 		r.Files[i] = stored.File
+		r.Files[i].Mode = normalMode(stored.Mode)
 		if stored.Link != "" {
 			link := []byte(stored.Link)
 			relocate.Fill(link, stored.Offsets, prefix)
@@ -92,7 +115,11 @@ func (m *manifest) write(dir string) error {
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(filepath.Join(dir, manifestName), fmt.Appendf(nil, "%s%s\n%s", manifestHeader, Digest(string(body)), body), 0o444)
+	header := header1
+	if len(m.Additions) > 0 || slices.ContainsFunc(m.Records, func(r record) bool { return len(r.Pieces) > 0 }) {
+		header = header2
+	}
+	return os.WriteFile(filepath.Join(dir, manifestName), fmt.Appendf(nil, "%s%s\n%s", header, Digest(string(body)), body), 0o444)
 }
 
 func readManifest(dir, id string) (*manifest, error) {
@@ -101,7 +128,8 @@ func readManifest(dir, id string) (*manifest, error) {
 		return nil, err
 	}
 	header, body, _ := bytes.Cut(data, []byte("\n"))
-	if string(header) != manifestHeader+Digest(string(body)) {
+	digest := Digest(string(body))
+	if string(header) != header1+digest && string(header) != header2+digest {
 		return nil, errors.New("its manifest has changed")
 	}
 	m, err := parseManifest(body)
@@ -121,7 +149,7 @@ func readHeader(dir string) (string, error) {
 		return "", err
 	}
 	defer f.Close()
-	header := make([]byte, len(manifestHeader+Digest()))
+	header := make([]byte, len(header1+Digest()))
 	_, err = io.ReadFull(f, header)
 	return string(header), err
 }
@@ -136,6 +164,11 @@ func parseManifest(body []byte) (*manifest, error) {
 	if !m.within(m.MetadataOffsets, int64(len(m.Metadata))) {
 		return nil, errors.New("its metadata is shorter than the manifest says")
 	}
+	for _, a := range m.Additions {
+		if !fs.ValidPath(a.Path) || !m.within(a.Offsets, int64(len(a.Text))) {
+			return nil, fmt.Errorf("its addition to %q makes no sense", a.Path)
+		}
+	}
 	folders := map[string]bool{".": true}
 	for i, r := range m.Records {
 		if !fs.ValidPath(r.Path) || r.Path == "." || !folders[path.Dir(r.Path)] || i > 0 && r.Path <= m.Records[i-1].Path {
@@ -146,7 +179,7 @@ func parseManifest(body []byte) (*manifest, error) {
 			size = int64(len(r.Link))
 		}
 		known := kind == 0 || kind == fs.ModeDir || kind == fs.ModeSymlink
-		if !known || (kind == fs.ModeSymlink) != (r.Link != "") || size < 0 || !m.within(r.Offsets, size) {
+		if !known || (kind == fs.ModeSymlink) != (r.Link != "") || size < 0 || !m.within(r.Offsets, size) || !m.piecesWithin(r.Pieces, r.Size) {
 			return nil, fmt.Errorf("its record of %q makes no sense", r.Path)
 		}
 		if kind == fs.ModeDir {
@@ -159,5 +192,11 @@ func parseManifest(body []byte) (*manifest, error) {
 func (m *manifest) within(offsets []int64, size int64) bool {
 	return !slices.ContainsFunc(offsets, func(at int64) bool {
 		return at < 0 || m.PrefixLength <= 0 || at > size-int64(m.PrefixLength)
+	})
+}
+
+func (m *manifest) piecesWithin(pieces []relocate.Piece, size int64) bool {
+	return !slices.ContainsFunc(pieces, func(p relocate.Piece) bool {
+		return p.From < 0 || p.To <= p.From || p.To > m.PrefixLength || p.Offset < 0 || p.Offset > size-int64(p.To-p.From)
 	})
 }

@@ -70,7 +70,7 @@ func TestFormat1IsStillRead(t *testing.T) {
 	if got := contents(t, prefix); !maps.Equal(got, want.in(prefix)) || !e.Pulled {
 		t.Errorf("got %v", got)
 	}
-	if again, err := Describe(t.Context(), install(t, newPrefix(t, "two"), want)); err != nil || again.ContentID != e.ContentID {
+	if again, err := describe(t.Context(), sampleKey(), install(t, newPrefix(t, "two"), want)); err != nil || again.ContentID != e.ContentID {
 		t.Errorf("the content id has changed: %v", err)
 	}
 }

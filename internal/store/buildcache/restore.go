@@ -31,10 +31,26 @@ type Entry struct {
 	Result
 	// Pulled is set if the build has just come from the team cache.
 	Pulled bool
+	// Twin, if set, is the same build in another switch, whose files Restore shares.
+	Twin *Twin
+	// Omit names files that Restore leaves out.
+	Omit map[string]bool
 
 	cache       *Cache
 	dir, prefix string
 	manifest    *manifest
+}
+
+// CanFill reports whether prefix can be written wherever the build holds one.
+func (e *Entry) CanFill(prefix string) bool { return prefix == e.prefix || e.manifest.canFill(prefix) }
+
+// For returns the same build as it would be in another prefix. It fails if the build holds a
+// prefix and that one cannot take its place. What binds a build, if anything, stays as it is.
+func (e *Entry) For(prefix string) (*Entry, bool) {
+	if !e.CanFill(prefix) {
+		return nil, false
+	}
+	return &Entry{Result: e.manifest.result(prefix), cache: e.cache, dir: e.dir, prefix: prefix, manifest: e.manifest}, true
 }
 
 // Restore writes the build into its prefix, checking each file as it goes. It shares no
@@ -80,19 +96,24 @@ func (e *Entry) write(ctx context.Context, made []bool) error {
 	// system thinks of case.
 	for _, f := range e.Files {
 		if f.Mode.IsDir() {
-			if err := makeFolder(e.prefix+"/"+f.Path, f.Mode.Perm()|0o700); err != nil {
+			if err := makeFolder(e.prefix+"/"+f.Path, f.Mode.Perm()); err != nil {
 				return err
 			}
 		}
 	}
 	return inParallel(ctx, len(e.Files), func(i int, b *buffer) (err error) {
-		switch f := e.Files[i]; f.Mode.Type() {
-		case fs.ModeSymlink:
+		f := e.Files[i]
+		switch {
+		case e.Omit[f.Path]:
+		case f.Mode.Type() == fs.ModeSymlink:
 			if err = unix.Symlink(f.Link, e.prefix+"/"+f.Path); err != nil {
 				return &fs.PathError{Op: "symlink", Path: e.prefix + "/" + f.Path, Err: err}
 			}
 			made[i] = true
-		case 0:
+		case !f.Mode.IsRegular():
+		case e.linkToTwin(i):
+			made[i] = true
+		default:
 			made[i], err = e.writeFile(i, b)
 		}
 		return err
@@ -101,6 +122,9 @@ func (e *Entry) write(ctx context.Context, made []bool) error {
 
 func makeFolder(path string, mode fs.FileMode) error {
 	err := os.Mkdir(path, mode)
+	if err == nil {
+		return os.Chmod(path, mode) // whatever the umask
+	}
 	if errors.Is(err, fs.ErrExist) {
 		if info, statErr := os.Lstat(path); statErr == nil && info.IsDir() {
 			return nil
@@ -110,14 +134,16 @@ func makeFolder(path string, mode fs.FileMode) error {
 }
 
 func (e *Entry) writeFile(i int, b *buffer) (made bool, err error) {
-	r, target := e.manifest.Records[i], e.prefix+"/"+e.Files[i].Path
+	r := e.manifest.Records[i]
+	r.Mode = e.Files[i].Mode
+	target := e.prefix + "/" + r.Path
 	blob, err := openBlob(e.dir, i, r)
 	if err != nil {
 		return false, err
 	}
 	defer blob.Close()
 
-	if len(r.Offsets) == 0 && r.Size >= cloneFrom && !e.cache.noClone.Load() {
+	if !r.holdsPrefix() && r.Size >= cloneFrom && !e.cache.noClone.Load() {
 		if clone(blob, target, r.Mode) == nil {
 			return true, copyBlob(io.Discard, blob, r, b.sized(min(r.Size, chunk)))
 		}
@@ -127,13 +153,14 @@ func (e *Entry) writeFile(i int, b *buffer) (made bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	if len(r.Offsets) == 0 {
+	if !r.holdsPrefix() {
 		err = copyBlob(f, blob, r, b.sized(min(r.Size, chunk)))
 	} else {
 		var head [4]byte
 		size := min(r.Size, chunk)
 		if size < r.Size {
-			if _, _ = blob.ReadAt(head[:], 0); relocate.NeedsWhole(head[:]) {
+			_, _ = blob.ReadAt(head[:], 0) // copyBlob reports a fault
+			if relocate.NeedsWhole(head[:]) {
 				size = r.Size
 			}
 		}
@@ -155,6 +182,7 @@ type filler struct {
 }
 
 func (w *filler) Write(part []byte) (int, error) {
+	relocate.FillPieces(part, w.done, w.record.Pieces, w.prefix)
 	if int64(len(part)) == w.record.Size {
 		relocate.Fill(part, w.record.Offsets, w.prefix)
 	} else {

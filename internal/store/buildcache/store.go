@@ -1,7 +1,7 @@
 package buildcache
 
 import (
-	"cmp"
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -13,6 +13,7 @@ import (
 	"path"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -29,6 +30,16 @@ type Build struct {
 	Paths []string
 	// Metadata is the caller's own. It counts as content, and the prefix is rewritten in it too.
 	Metadata []byte
+	// Additions are what it added to the files of other builds.
+	Additions []Addition
+	// Bound, if set, says why the build fits only this prefix, whatever its files hold.
+	Bound string
+}
+
+// Addition is text that a build put at the end of another build's file.
+type Addition struct {
+	Path string `json:"path"`
+	Text []byte `json:"text"`
 }
 
 // File is one thing that a build installed.
@@ -48,15 +59,16 @@ type Result struct {
 	// ContentID names what was installed. It stays the same when the build moves.
 	ContentID string
 	// Files are sorted by path, and include every parent folder.
-	Files    []File
-	Metadata []byte
+	Files     []File
+	Metadata  []byte
+	Additions []Addition
 	// Bound says why the build is cached for this prefix only, or is empty.
 	Bound string
 }
 
-// Describe reads a build without storing it.
-func Describe(ctx context.Context, b Build) (*Result, error) {
-	result, _, err := scan(ctx, b, func(int, []byte) {})
+// describe reads a build without storing it.
+func describe(ctx context.Context, key Key, b Build) (*Result, error) {
+	result, _, err := scan(ctx, key, b, func(int, []byte) {})
 	return result, err
 }
 
@@ -66,11 +78,11 @@ func (c *Cache) Store(ctx context.Context, key Key, b Build) (*Result, error) {
 	dir, err := c.scratch()
 	if err != nil {
 		c.cannotWrite(err)
-		return Describe(ctx, b)
+		return describe(ctx, key, b)
 	}
 	defer os.RemoveAll(dir)
 	failure := make(chan error, 1)
-	result, m, err := scan(ctx, b, func(index int, data []byte) {
+	result, m, err := scan(ctx, key, b, func(index int, data []byte) {
 		if err := os.WriteFile(blobPath(dir, index), data, 0o444); err != nil {
 			select {
 			case failure <- err:
@@ -81,12 +93,13 @@ func (c *Cache) Store(ctx context.Context, key Key, b Build) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	if m.Key = key; len(m.Records) < len(result.Files) || !m.storable() {
+	if len(m.Records) < len(result.Files) || !m.storable() {
 		c.warn("%s is not cached: it installs a special file, or a name that is not UTF-8", key.Package)
 		return result, nil
 	}
 	close(failure)
-	if err = <-failure; err == nil {
+	err = <-failure
+	if err == nil {
 		err = m.write(dir)
 	}
 	if err == nil {
@@ -103,11 +116,13 @@ type scanned struct {
 	file          File
 	stored        record
 	digest, bound string
+	// linkable is set for a compiled OCaml file, whose checksums end up in what is built on it.
+	linkable bool
 }
 
 // scan reads a build in parallel and gives keep each regular file's content as stored.
 // Files of other kinds than the three that can be restored are left out of the manifest.
-func scan(ctx context.Context, b Build, keep func(index int, data []byte)) (*Result, *manifest, error) {
+func scan(ctx context.Context, key Key, b Build, keep func(index int, data []byte)) (*Result, *manifest, error) {
 	paths, err := withParents(b.Paths)
 	if err != nil {
 		return nil, nil, err
@@ -123,31 +138,85 @@ func scan(ctx context.Context, b Build, keep func(index int, data []byte)) (*Res
 	}
 
 	metadata := scanner.Scan(slices.Clone(b.Metadata))
-	m := &manifest{PrefixLength: len(b.Prefix), Metadata: metadata.Data, MetadataOffsets: metadata.Offsets, Bound: relocate.Obstacle(b.Prefix)}
-	result := &Result{Metadata: b.Metadata}
+	m := &manifest{Key: key, PrefixLength: len(b.Prefix), Metadata: metadata.Data, MetadataOffsets: metadata.Offsets, Bound: b.Bound}
+	result := &Result{Metadata: b.Metadata, Additions: b.Additions}
 	content := []string{digestOf(metadata)}
 	for _, f := range files {
 		result.Files = append(result.Files, f.file)
 		if f.file.Mode&^(fs.ModePerm|fs.ModeDir|fs.ModeSymlink) == 0 {
 			m.Records = append(m.Records, f.stored)
 		}
-		// Which folders a package made, and its umask, depend on history and not on the build.
+		// Which folders a package made depends on history and not on the build.
 		if !f.file.Mode.IsDir() {
 			content = append(content, f.file.Path, (f.file.Mode & (fs.ModeType | 0o100)).String(), f.digest)
 		}
-		if m.Bound == "" && f.bound != "" {
-			m.Bound = f.file.Path + " " + f.bound
-		}
+		m.bind(f.file.Path, f.bound)
 	}
-	if metadata.Bound != "" {
-		m.Bound = cmp.Or(m.Bound, "its configuration "+metadata.Bound)
+	m.bind("its configuration", wholePrefixOnly(metadata))
+	for _, a := range b.Additions {
+		t := scanner.Scan(slices.Clone(a.Text))
+		m.Additions = append(m.Additions, storedAddition{Addition{a.Path, t.Data}, t.Offsets})
+		content = append(content, "addition", a.Path, digestOf(t))
+		m.bind("what it adds to "+a.Path, wholePrefixOnly(t))
+	}
+	m.ContentID = Digest(content...)
+	if m.Bound != "" {
+		m.ContentID = boundContentID(key, metadata, files)
+	} else if !relocate.Fits(b.Prefix) {
+		m.Bound = "it was built at a path that cannot be padded"
 	}
 	if m.Bound != "" {
 		m.Prefix = b.Prefix
 	}
-	m.ContentID = Digest(content...)
 	result.ContentID, result.Bound = m.ContentID, m.Bound
 	return result, m, nil
+}
+
+// bind records the first reason why the build cannot move.
+func (m *manifest) bind(subject, reason string) {
+	if m.Bound == "" && reason != "" {
+		m.Bound = subject + " " + reason
+	}
+}
+
+// wholePrefixOnly returns why a text that is stored without pieces cannot move, or "".
+func wholePrefixOnly(t relocate.Template) string {
+	if len(t.Pieces) > 0 {
+		return "holds a wrapped prefix"
+	}
+	return t.Bound
+}
+
+// boundContentID names a build that cannot move. It is the same for each prefix in which the key
+// is built, so that what is built on one of those builds serves all. Of its files only the compiled
+// OCaml ones count, since OCaml refuses to link with any but the very ones that it compiled against.
+func boundContentID(key Key, metadata relocate.Template, files []scanned) string {
+	content := []string{"bound", key.Sum(), digestOf(metadata)}
+	for _, f := range files {
+		if f.linkable {
+			content = append(content, f.file.Path, f.digest)
+		}
+	}
+	return Digest(content...)
+}
+
+// isLinkable reports whether data is a .cmi, .cmo, .cma, .cmx or .cmxa file.
+func isLinkable(data []byte) bool {
+	kind, ok := bytes.CutPrefix(data, []byte("Caml1999"))
+	return ok && len(kind) > 0 && strings.IndexByte("IOAYyZz", kind[0]) >= 0
+}
+
+// normalMode gives the group and others the owner's rights, less writing. So a stored build
+// does not depend on the umask under which it was made.
+func normalMode(mode fs.FileMode) fs.FileMode {
+	switch mode.Type() {
+	case fs.ModeDir:
+		return fs.ModeDir | 0o755
+	case 0:
+		shared := mode & 0o500
+		return mode&0o700 | shared>>3 | shared>>6
+	}
+	return mode
 }
 
 // withParents returns paths and all their parents, sorted.
@@ -170,9 +239,10 @@ func scanFile(scanner *relocate.Scanner, prefix, name string, buffer *buffer, ke
 	if err != nil {
 		return scanned{}, err
 	}
-	file := File{Path: name, Mode: info.Mode() & (fs.ModeType | fs.ModePerm)}
+	file := File{Path: name, Mode: normalMode(info.Mode() & (fs.ModeType | fs.ModePerm))}
 	stored := file
 	var t relocate.Template
+	linkable := false
 	switch file.Mode.Type() {
 	case fs.ModeSymlink:
 		if file.Link, err = os.Readlink(full); err != nil {
@@ -189,9 +259,10 @@ func scanFile(scanner *relocate.Scanner, prefix, name string, buffer *buffer, ke
 		file.Size, file.Checksum = info.Size(), checksum(0, data)
 		t = scanner.Scan(data)
 		stored.Size, stored.Checksum = int64(len(t.Data)), checksum(0, t.Data)
+		linkable = isLinkable(t.Data)
 		keep(t.Data)
 	}
-	return scanned{file, record{stored, t.Offsets}, digestOf(t), t.Bound}, nil
+	return scanned{file, record{stored, t.Offsets, t.Pieces}, digestOf(t), t.Bound, linkable}, nil
 }
 
 func digestOf(t relocate.Template) string {

@@ -6,9 +6,8 @@ import (
 	"io"
 	"os"
 	"runtime"
-	"sync/atomic"
 
-	"golang.org/x/sync/errgroup"
+	"github.com/opamx/opamx/internal/base/par"
 )
 
 const (
@@ -31,27 +30,18 @@ func (b *buffer) sized(size int64) []byte {
 // inParallel calls do for each index below n, until the first error. Workers take runs of
 // neighbours, since files made in one folder wait for each other.
 func inParallel(ctx context.Context, n int, do func(i int, b *buffer) error) error {
-	workers := min(n, runtime.GOMAXPROCS(0), maxWorkers)
-	run := max(1, n/(8*maxWorkers))
-	group, ctx := errgroup.WithContext(ctx)
-	var taken atomic.Int64
-	for range workers {
-		group.Go(func() error {
-			var b buffer
-			for {
-				end := int(taken.Add(int64(run)))
-				for i := end - run; i < end; i++ {
-					if err := ctx.Err(); err != nil || i >= n {
-						return err
-					}
-					if err := do(i, &b); err != nil {
-						return err
-					}
-				}
+	limit := min(runtime.GOMAXPROCS(0), maxWorkers)
+	length := max(1, n/(8*maxWorkers))
+	runs := (n + length - 1) / length
+	buffers := make([]buffer, par.Workers(limit, runs))
+	return par.EachWorker(ctx, limit, runs, func(_ context.Context, worker, run int) error {
+		for i := run * length; i < min(n, (run+1)*length); i++ {
+			if err := do(i, &buffers[worker]); err != nil {
+				return err
 			}
-		})
-	}
-	return group.Wait()
+		}
+		return nil
+	})
 }
 
 func checksum(sum uint32, data []byte) uint32 {

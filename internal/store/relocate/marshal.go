@@ -70,7 +70,8 @@ func parseValue(data []byte) (value, bool) {
 	}
 	size := 0
 	for i := fixed; i < end; i++ {
-		if size = size<<7 | int(data[i]&0x7f); size < 0 || size > len(data)-end {
+		size = size<<7 | int(data[i]&0x7f)
+		if size < 0 || size > len(data)-end {
 			break
 		}
 		if data[i] < 0x80 {
@@ -91,7 +92,7 @@ func (v value) header(size int) []byte {
 }
 
 // exposeMarshalled returns data with the prefix in plain sight in each compressed value,
-// and the reason if one of them is bound to the project.
+// and the reason if one of them is bound to the prefix.
 func (s *Scanner) exposeMarshalled(data []byte) (exposed []byte, bound string) {
 	// These two kinds are values end to end. Other files hold offsets, so nothing in them may move.
 	resizable := bytes.HasPrefix(data, []byte("Caml1999I")) || bytes.HasPrefix(data, []byte("Caml1999T"))
@@ -112,8 +113,8 @@ func (s *Scanner) exposeMarshalled(data []byte) (exposed []byte, bound string) {
 			return data, "holds compressed OCaml data that cannot be read"
 		}
 		offsets := s.blank(plain)
-		if s.mentionsProject(plain) {
-			bound = "holds the project's path without its padding"
+		if mentionsWorkshop(plain) {
+			bound = alteredPrefix
 		}
 		switch {
 		case len(offsets) == 0:
@@ -172,7 +173,8 @@ func fit(room, frames []byte) bool {
 	if spare != 0 && spare < skippableHeader {
 		return false
 	}
-	if rest := room[copy(room, frames):]; spare > 0 {
+	rest := room[copy(room, frames):]
+	if spare > 0 {
 		clear(rest)
 		binary.LittleEndian.PutUint32(rest[copy(rest, skippableMagic):], uint32(spare-skippableHeader))
 	}

@@ -7,7 +7,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -16,8 +15,8 @@ import (
 )
 
 func prefixOf(dir string) string {
-	prefix, _ := Prefix(dir)
-	return prefix
+	workshop, _ := WorkshopDir(dir)
+	return workshop + "/_opam"
 }
 
 // move scans content that was built in one project and fills it for another.
@@ -25,6 +24,7 @@ func move(from, to string, content []byte) ([]byte, Template) {
 	t := NewScanner(prefixOf(from)).Scan(slices.Clone(content))
 	moved := slices.Clone(t.Data)
 	Fill(moved, t.Offsets, prefixOf(to))
+	FillPieces(moved, 0, t.Pieces, prefixOf(to))
 	return moved, t
 }
 
@@ -43,8 +43,8 @@ func TestPrefix(t *testing.T) {
 		{`/a"b`, true, false},
 	} {
 		prefix, padded := Prefix(c.dir)
-		if padded != c.padded || padded && len(prefix) != 110 || (Obstacle(prefix) == "") != c.portable {
-			t.Errorf("Prefix(%q) = %q, %v; obstacle %q", c.dir, prefix, padded, Obstacle(prefix))
+		if padded != c.padded || padded && len(prefix) != 110 || (padded && Fits(prefix)) != c.portable {
+			t.Errorf("Prefix(%q) = %q, %v", c.dir, prefix, padded)
 		}
 	}
 }
@@ -73,33 +73,35 @@ func TestWhatBindsABuild(t *testing.T) {
 	}
 	p := prefixOf("/home/one")
 	for _, c := range []struct {
-		dir, content string
-		bound        bool
+		content string
+		bound   bool
 	}{
-		{"/home/one", "/home/one/_opam/lib", true},
-		{"/home/one", "Q/home/one\x00", true},
-		{"/home/one", p[:60] + "\\\n" + p[60:], true},
-		{"/home/one", strings.ReplaceAll(p, "/", `\/`), true},
-		{"/home/one", zipped(p + "/man\n"), true},
-		{"/home/one", zipped("nothing of note\n"), false},
-		{"/home/one", "/home/one-more/x /home/ones", false},
-		{"/src", "lib/src/main.ml", false},
-		{"/src", "cd /src/x", true},
-		{"/src", "-L/src/_opam/lib", true},
+		{strings.TrimSuffix(p, "/_opam"), true},
+		{strings.ReplaceAll(p, "/", `\/`), true},
+		{p[:60] + `" "` + p[60:], true},
+		{zipped(p + "/man\n"), true},
+		{zipped("nothing of note\n"), false},
+		{"/home/one/_opam/lib </code> lib/src/main.ml", false},
 	} {
-		if _, got := move(c.dir, "/x", []byte(c.content)); (got.Bound != "") != c.bound {
-			t.Errorf("in %s, %q is bound: %q", c.dir, c.content, got.Bound)
+		if _, got := move("/home/one", "/x", []byte(c.content)); (got.Bound != "") != c.bound {
+			t.Errorf("%q is bound: %q", c.content, got.Bound)
 		}
 	}
 }
 
-func TestThePhysicalPathBindsToo(t *testing.T) {
-	physical, link := t.TempDir(), t.TempDir()+"/link"
-	if err := os.Symlink(physical, link); err != nil {
-		t.Fatal(err)
-	}
-	if _, got := move(link, "/x", []byte(physical+"/_opam/lib")); got.Bound == "" {
-		t.Error("not bound")
+func TestAPrefixThatIsCutAnywhereMoves(t *testing.T) {
+	for _, gap := range []string{"\"\\\n\"", "\\\n    ", "\n", "\" ^\r\n\t\""} {
+		for cut := 1; cut < length; cut++ {
+			build := func(dir string) []byte {
+				p := prefixOf(dir)
+				return []byte(`S["ARGS"]="--prefix=` + p[:cut] + gap + p[cut:] + " --docdir=" + p + "/doc\n" + p[:cut] + gap + p[cut:])
+			}
+			moved, from := move("/home/one", "/srv/b", build("/home/one"))
+			_, to := move("/srv/b", "/c", moved)
+			if !bytes.Equal(moved, build("/srv/b")) || from.Bound != "" || !bytes.Equal(from.Data, to.Data) {
+				t.Fatalf("cut at %d by %q: got %q, bound %q", cut, gap, moved, from.Bound)
+			}
+		}
 	}
 }
 
@@ -170,7 +172,7 @@ func TestDebugSectionsKeepTheirLength(t *testing.T) {
 		t.Errorf("length %d for %d, followed by %q, bound %q", len(moved), len(roomy), rest, template.Bound)
 	}
 
-	for _, plain := range []string{strings.Repeat(prefixOf("/home/one"), 5), words(9000) + "/home/one/_opam"} {
+	for _, plain := range []string{strings.Repeat(prefixOf("/home/one"), 5), words(9000) + prefixOf("/home/one")[:90]} {
 		content := slices.Concat([]byte(magic), marshalled(t, plain))
 		if same, template := move("/home/one", "/home/one", content); template.Bound == "" || !bytes.Equal(same, content) {
 			t.Errorf("%.40q is bound: %q, and must stay as it is", plain, template.Bound)

@@ -4,19 +4,19 @@ import (
 	"bytes"
 	"compress/gzip"
 	"io"
-	"path/filepath"
-	"slices"
 )
 
 // maxExpanded bounds what is decompressed in memory to be searched.
 const maxExpanded = 1 << 30
 
-// Template is content with its prefix taken out, the same in whichever project it was found.
+// Template is content with its prefix taken out, the same in whichever prefix it was found.
 type Template struct {
 	// Data has zeros where the prefix goes.
 	Data []byte
 	// Offsets are those places, ascending.
 	Offsets []int64
+	// Pieces are the places of a prefix that is wrapped over several lines.
+	Pieces []Piece
 	// Bound says why the content is right only for the prefix that it was found in, or is empty.
 	Bound string
 }
@@ -24,38 +24,33 @@ type Template struct {
 // Scanner finds one prefix. It is safe for concurrent use.
 type Scanner struct {
 	prefix []byte
-	// homes are the spellings of the folder that holds the switch.
-	homes [][]byte
-	codec codec
+	codec  codec
 }
 
-// NewScanner returns a Scanner for a result of Prefix.
+// NewScanner returns a Scanner for a prefix. Only for that of a workshop can it tell that
+// content is bound by a mention which it could not take out.
 func NewScanner(prefix string) *Scanner {
-	home := filepath.Dir(prefix)
-	if IsLink(filepath.Base(prefix)) {
-		home = filepath.Dir(home)
-	}
-	s := &Scanner{prefix: []byte(prefix), homes: [][]byte{[]byte(home)}, codec: newCodec()}
-	if physical, err := filepath.EvalSymlinks(home); err == nil && physical != home {
-		s.homes = append(s.homes, []byte(physical))
-	}
-	return s
+	return &Scanner{prefix: []byte(prefix), codec: newCodec()}
 }
 
 // Scan makes a Template of a file's content, which it may overwrite.
 func (s *Scanner) Scan(data []byte) Template {
 	var t Template
+	text := isText(data)
 	t.Data, t.Bound = s.exposeMarshalled(data)
 	t.Offsets = s.blank(t.Data)
+	if text {
+		t.Pieces = s.blankPieces(t.Data)
+	}
 	resigned := len(t.Offsets) == 0 || resign(t.Data)
 	switch {
 	case t.Bound != "":
 	case !resigned:
 		t.Bound = "has a code signature that cannot be renewed"
-	case s.mentionsProject(t.Data):
-		t.Bound = "holds the project's path without its padding"
-	case s.gzipMentionsProject(t.Data):
-		t.Bound = "holds the project's path in gzip data"
+	case mentionsWorkshop(t.Data):
+		t.Bound = alteredPrefix
+	case gzipMentionsWorkshop(t.Data):
+		t.Bound = "holds the prefix in gzip data"
 	}
 	return t
 }
@@ -63,7 +58,8 @@ func (s *Scanner) Scan(data []byte) Template {
 // Fill writes prefix into a Template's data, and renews the ad-hoc signature of a macOS
 // binary. The prefix is as long as the one that was scanned for.
 func Fill(data []byte, offsets []int64, prefix string) {
-	if FillPart(data, 0, offsets, prefix); len(offsets) > 0 {
+	FillPart(data, 0, offsets, prefix)
+	if len(offsets) > 0 {
 		resign(data)
 	}
 }
@@ -72,7 +68,8 @@ func Fill(data []byte, offsets []int64, prefix string) {
 // need to be whole.
 func FillPart(part []byte, start int64, offsets []int64, prefix string) {
 	for _, offset := range offsets {
-		if at := offset - start; at < int64(len(part)) && at > -int64(len(prefix)) {
+		at := offset - start
+		if at < int64(len(part)) && at > -int64(len(prefix)) {
 			copy(part[max(at, 0):], prefix[max(-at, 0):])
 		}
 	}
@@ -91,35 +88,13 @@ func (s *Scanner) blank(data []byte) (offsets []int64) {
 	}
 }
 
-// mentionsProject reports whether blanked data still names the project: by its plain
-// path, or by a prefix that was escaped, wrapped or cut short.
-func (s *Scanner) mentionsProject(data []byte) bool {
-	return bytes.Contains(data, []byte("/"+linkStem+"___")) ||
-		slices.ContainsFunc(s.homes, func(home []byte) bool { return holdsPath(data, home) })
-}
+const alteredPrefix = "holds the prefix escaped or in part"
 
-// holdsPath reports whether data holds the path of home or of something below it. A
-// home such as "/src" ends many other paths, so it counts only where a path starts or
-// before the switch's name.
-func holdsPath(data, home []byte) bool {
-	topLevel := bytes.LastIndexByte(home, '/') == 0
-	for at := 0; ; at++ {
-		i := bytes.Index(data[at:], home)
-		if i < 0 {
-			return false
-		}
-		at += i
-		rest := data[at+len(home):]
-		ends := len(rest) == 0 || !inName(rest[0])
-		starts := !topLevel || at == 0 || !inName(data[at-1])
-		if ends && starts || bytes.HasPrefix(rest, []byte("/"+switchName)) {
-			return true
-		}
-	}
-}
+// mentionsWorkshop reports whether blanked data still names the workshop.
+func mentionsWorkshop(data []byte) bool { return bytes.Contains(data, []byte(marker)) }
 
-// gzipMentionsProject looks inside files such as compressed manual pages.
-func (s *Scanner) gzipMentionsProject(data []byte) bool {
+// gzipMentionsWorkshop looks inside files such as compressed manual pages.
+func gzipMentionsWorkshop(data []byte) bool {
 	if !bytes.HasPrefix(data, []byte("\x1f\x8b\x08")) {
 		return false
 	}
@@ -128,5 +103,5 @@ func (s *Scanner) gzipMentionsProject(data []byte) bool {
 		return false
 	}
 	text, _ := io.ReadAll(io.LimitReader(r, maxExpanded)) // what precedes a fault still counts
-	return s.mentionsProject(text)
+	return mentionsWorkshop(text)
 }

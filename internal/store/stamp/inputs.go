@@ -10,9 +10,11 @@ import (
 	"path/filepath"
 	"strings"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/source/worktree"
 	"github.com/opamx/opamx/lock"
 )
@@ -28,6 +30,7 @@ type input struct {
 // The states that are no file's identity.
 const (
 	absent       = "absent"
+	unknown      = "unknown"
 	folderPrefix = "folder "
 )
 
@@ -51,6 +54,24 @@ func Take(root string, files, trees []string) (Inputs, error) {
 		}
 	}
 	return in, nil
+}
+
+// TakeSince is Take for files that may have been read already, at any time from since on. One that
+// has changed in that time gets a state which no file has, so the next sync reads it again.
+func TakeSince(since time.Time, root string, files, trees []string) (Inputs, error) {
+	in, err := Take(root, files, trees)
+	for key := range in.states {
+		var st unix.Stat_t
+		if key.tree || unix.Stat(key.path, &st) != nil {
+			continue
+		}
+		// A time in the future is that of another machine's clock, and says nothing.
+		changed := time.Unix(0, st.Ctim.Nano())
+		if changed.After(since) && !changed.After(time.Now()) {
+			in.states[key] = unknown
+		}
+	}
+	return in, err
 }
 
 // Add merges other into in. Where both hold a path, other's state wins.
@@ -94,7 +115,7 @@ func listing(dir string) (string, error) {
 	for _, entry := range entries {
 		name := entry.Name()
 		hidden := name[0] == '.' && !strings.HasSuffix(name, ".opam")
-		if !hidden && name != "_opam" && name != "_build" && name != lock.FileName {
+		if !hidden && name != dirname.Switch && name != dirname.Build && name != lock.FileName {
 			names = append(append(names, name...), 0)
 		}
 	}

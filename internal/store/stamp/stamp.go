@@ -16,6 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/record"
@@ -24,15 +25,15 @@ import (
 // Paths from a project's root.
 const (
 	// File is the stamp itself.
-	File = "_opam/.opamx/stamp"
-	// EnvFile is the environment that the stamp vouches for; see Genuine.
-	EnvFile = "_opam/.opamx/env"
+	File = dirname.Switch + "/.opamx/stamp"
+	// EnvFile is the environment that the stamp covers; see Genuine.
+	EnvFile = dirname.Switch + "/.opamx/env"
 	// ShFile and FishFile are the activation scripts.
-	ShFile   = "_opam/activate.sh"
-	FishFile = "_opam/activate.fish"
+	ShFile   = dirname.Switch + "/activate.sh"
+	FishFile = dirname.Switch + "/activate.fish"
 
-	journalFile = "_opam/.opamx/journal"
-	stateFile   = "_opam/.opam-switch/switch-state" // opam changes it if it installs here
+	journalFile = dirname.Switch + "/.opamx/journal"
+	stateFile   = dirname.Switch + "/.opam-switch/switch-state" // opam changes it if it installs here
 )
 
 // Choice is what a sync was asked to install.
@@ -58,31 +59,32 @@ type Stamp struct {
 
 func format() record.Format { return record.Format{Kind: "opamx-stamp", Version: 1} }
 
-// Write records a finished sync. Write the environment first.
-func Write(root string, in Inputs, choice Choice, packages int) error {
+// Writer writes files of a project as part of a transaction. path starts at the project's root.
+type Writer interface {
+	WriteFile(path string, data []byte) error
+}
+
+// Sync is what a stamp tells of a sync.
+type Sync struct {
+	Inputs   Inputs
+	Choice   Choice
+	Packages int
+	// Complete is false if the project is known to need another sync.
+	Complete bool
+}
+
+// Write records a sync of the project at root. Write the environment first.
+func Write(w Writer, root string, sync Sync) error {
+	if err := CheckFolder(root); err != nil {
+		return err
+	}
 	inputs, err := Take(root, []string{ShFile, FishFile, stateFile}, nil)
 	if err != nil {
 		return err
 	}
-	inputs.Add(in)
-	s := &Stamp{Choice: choice, Packages: packages, root: root, syncedAt: root, seal: seal(root), complete: true, inputs: inputs}
-	return s.save()
-}
-
-// Invalidate makes the stamp stale but keeps its Choice.
-func Invalidate(root string) error {
-	if err := CheckFolder(root); err != nil {
-		return err
-	}
-	s, err := Read(root)
-	if err != nil {
-		return os.RemoveAll(filepath.Join(root, File))
-	}
-	if !s.complete {
-		return nil
-	}
-	s.complete = false
-	return s.save()
+	inputs.Add(sync.Inputs)
+	s := &Stamp{Choice: sync.Choice, Packages: sync.Packages, syncedAt: root, seal: seal(root), complete: sync.Complete, inputs: inputs}
+	return w.WriteFile(File, s.encode())
 }
 
 // Read returns the stamp. If there is none, the error is fs.ErrNotExist.
@@ -154,10 +156,13 @@ func seal(root string) string {
 func CheckFolder(root string) error {
 	dir := filepath.Join(root, filepath.Dir(File))
 	info, err := os.Lstat(dir)
-	if errors.Is(err, fs.ErrNotExist) || err == nil && info.IsDir() {
+	switch {
+	case errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ENOTDIR) || err == nil && info.IsDir():
 		return nil
+	case err != nil:
+		return err
 	}
-	return cmp.Or(err, error(fault.New(fault.Other, "%s is not a folder", dir).WithHint("delete _opam, then run `opamx sync`")))
+	return fault.New(fault.Other, "%s is not a folder", dir).WithHint("delete _opam, then run `opamx sync`")
 }
 
 func (s *Stamp) sortedInputs() []input {
@@ -173,10 +178,7 @@ func (i input) kind() string {
 	return "file"
 }
 
-func (s *Stamp) save() error {
-	if err := CheckFolder(s.root); err != nil {
-		return err
-	}
+func (s *Stamp) encode() []byte {
 	c := s.Choice
 	rows := [][]string{
 		{"sync", s.syncedAt, s.seal, strconv.FormatBool(s.complete), strconv.Itoa(s.Packages)},
@@ -188,11 +190,12 @@ func (s *Stamp) save() error {
 	for _, in := range s.sortedInputs() {
 		rows = append(rows, []string{in.kind(), in.path, s.inputs.states[in]})
 	}
-	return fsutil.WriteFile(filepath.Join(s.root, File), format().Encode(rows), 0o644)
+	return format().Encode(rows)
 }
 
 func (s *Stamp) decode(kind string, f []string) bool {
-	switch c := &s.Choice; {
+	c := &s.Choice
+	switch {
 	case kind == "sync" && len(f) == 4:
 		s.syncedAt, s.seal, s.complete = f[0], f[1], f[2] == "true"
 		s.Packages, _ = strconv.Atoi(f[3])

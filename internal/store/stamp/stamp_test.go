@@ -1,12 +1,11 @@
 package stamp
 
 import (
-	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"reflect"
 	"testing"
+	"time"
 
 	"github.com/opamx/opamx/internal/base/fsutil"
 )
@@ -34,6 +33,13 @@ func choice() Choice {
 	return Choice{Groups: []string{"dev", "test"}, Environment: "old", Frozen: true, Flags: "--frozen"}
 }
 
+// direct writes straight into a project.
+type direct string
+
+func (root direct) WriteFile(path string, data []byte) error {
+	return os.WriteFile(filepath.Join(string(root), path), data, 0o644)
+}
+
 func synced(t *testing.T) string {
 	root := filepath.Join(t.TempDir(), "project")
 	write(t, root, "opamx.toml", "one")
@@ -41,7 +47,7 @@ func synced(t *testing.T) string {
 	in, err := Take(root, []string{"opamx.toml", "absent.opam", "."}, []string{"vendor"})
 	must(t, err)
 	write(t, root, EnvFile, "env")
-	must(t, Write(root, in, choice(), 3))
+	must(t, Write(direct(root), root, Sync{Inputs: in, Choice: choice(), Packages: 3, Complete: true}))
 	return root
 }
 
@@ -79,17 +85,23 @@ func TestACopyAtTheSamePathIsNotGenuine(t *testing.T) {
 	}
 }
 
-func TestInvalidateKeepsTheChoice(t *testing.T) {
+func TestAnIncompleteSyncKeepsTheChoice(t *testing.T) {
 	root := synced(t)
-	must(t, Invalidate(root))
+	must(t, Write(direct(root), root, Sync{Choice: choice()}))
 	if s := read(t, root); s.Fresh() || !s.Genuine() || !reflect.DeepEqual(s.Choice, choice()) {
 		t.Errorf("got %+v", s)
 	}
-	write(t, root, File, "damaged")
-	must(t, Invalidate(root))
-	must(t, Invalidate(root))
-	if _, err := Read(root); !errors.Is(err, fs.ErrNotExist) {
-		t.Errorf("got %v", err)
+}
+
+func TestAFileThatChangedAfterItMayHaveBeenReadIsStale(t *testing.T) {
+	root := synced(t)
+	for since, fresh := range map[time.Time]bool{time.Now().Add(-time.Hour): false, time.Now(): true} {
+		in, err := TakeSince(since, root, []string{"opamx.toml"}, nil)
+		must(t, err)
+		must(t, Write(direct(root), root, Sync{Inputs: in, Complete: true}))
+		if read(t, root).Fresh() != fresh {
+			t.Errorf("since %v, fresh is not %v", since, fresh)
+		}
 	}
 }
 
@@ -98,7 +110,7 @@ func TestNothingIsChangedThroughALinkedFolder(t *testing.T) {
 	write(t, elsewhere, "stamp", "someone else's")
 	must(t, os.Mkdir(filepath.Join(root, "_opam"), 0o755))
 	must(t, os.Symlink(elsewhere, filepath.Join(root, "_opam", ".opamx")))
-	if Write(root, Inputs{}, Choice{}, 0) == nil || Invalidate(root) == nil {
+	if Write(direct(root), root, Sync{}) == nil {
 		t.Error("the link was accepted")
 	}
 	if data, _ := os.ReadFile(filepath.Join(elsewhere, "stamp")); string(data) != "someone else's" {

@@ -3,7 +3,7 @@
 //
 //	_opam/.opamx/switch.json       the format's version, the prefix, the global variables
 //	_opam/.opamx/packages/<name>   one record for each package
-//	_opam/.opamx/journal/          exists while a sync is under way, or was killed
+//	_opam/.opamx/journal/          exists while a sync changes the switch, or was killed doing so
 //	_opam/.opam-switch/            the same facts in opam's formats
 package switchdir
 
@@ -13,13 +13,17 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/store/journal"
 	"github.com/opamx/opamx/internal/store/relocate"
 )
 
 // Name is that of a switch's folder.
-const Name = "_opam"
+const Name = dirname.Switch
+
+// ToolsDir is the folder in a project's switch that holds the switches of its tools.
+const ToolsDir = ".tools"
 
 // Places inside a switch.
 const (
@@ -38,28 +42,28 @@ func Journal(dir string) string { return filepath.Join(dir, Name, journalDir) }
 
 // Site returns the part of the switch in dir that a sync changes whole or not at all.
 func Site(dir string) journal.Site {
-	return journal.Site{Dir: Path(dir), Home: journalDir, Ignore: func(rel string) bool {
+	return journal.Site{Dir: Path(dir), Home: journalDir, UnlistedInFormat1: func(rel string) bool {
 		if strings.HasPrefix(rel, ownDir+"/") {
 			return rel != headerFile && !strings.HasPrefix(rel, packagesDir)
 		}
-		return guest(rel)
+		return isOpamxExtra(rel)
 	}}
 }
 
-// guest reports whether rel is what another part of opamx keeps at the top of a switch.
-func guest(rel string) bool {
-	return rel == ".tools" || rel == ".gitignore" || rel == "activate" || strings.HasPrefix(rel, "activate.") && !strings.Contains(rel, "/")
+// isOpamxExtra reports whether rel is what another part of opamx keeps at the top of a switch.
+func isOpamxExtra(rel string) bool {
+	return rel == ToolsDir || rel == ".gitignore" || rel == "activate" || strings.HasPrefix(rel, "activate.") && !strings.Contains(rel, "/")
 }
 
 // Reserved reports whether rel is, or lies in, a place that no package may install to.
 func Reserved(rel string) bool {
 	top, _, _ := strings.Cut(rel, "/")
-	return top == ownDir || top == opamDir || guest(top) || relocate.IsLink(top)
+	return top == ownDir || top == opamDir || isOpamxExtra(top) || relocate.IsLink(top)
 }
 
 // Private lists the reserved folders of the switch in dir.
 func Private(dir string) []string {
-	return []string{filepath.Join(dir, Name, ownDir), filepath.Join(dir, Name, opamDir), filepath.Join(dir, Name, ".tools")}
+	return []string{filepath.Join(dir, Name, ownDir), filepath.Join(dir, Name, opamDir), filepath.Join(dir, Name, ToolsDir)}
 }
 
 // Folders lists those that every switch has, parents first.
@@ -78,7 +82,8 @@ func Foreign(dir string) (entries []string, opams bool) {
 	}
 	all, _ := os.ReadDir(Path(dir))
 	for _, entry := range all {
-		if name := entry.Name(); name != ownDir && !guest(name) && name != ".DS_Store" {
+		name := entry.Name()
+		if name != ownDir && !isOpamxExtra(name) && name != ".DS_Store" {
 			entries = append(entries, name)
 			opams = opams || name == opamDir
 		}

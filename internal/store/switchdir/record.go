@@ -47,8 +47,14 @@ type Package struct {
 	// ConfigText is the package's .config file, and Config the same parsed, or empty.
 	ConfigText string      `json:"config,omitempty"`
 	Config     opam.Config `json:"-"`
-	// Edits is set if installing changed a file of another package.
-	Edits bool `json:"edits,omitempty"`
+	// Edits is set if installing changed a file of another package. Additions are those changes,
+	// but for a record of the first release.
+	Edits     bool                  `json:"edits,omitempty"`
+	Additions []buildcache.Addition `json:"additions,omitempty"`
+	// Bound says why the build is right for this switch only, or is empty.
+	Bound string `json:"bound,omitempty"`
+	// Borrowed is set in a tool's switch if the files are the project's, and name its prefix.
+	Borrowed bool `json:"borrowed,omitempty"`
 	// Misc lists the files that the package wants outside the switch, by absolute path.
 	Misc []File `json:"misc,omitempty"`
 

@@ -35,8 +35,8 @@ type header struct {
 	*Switch
 }
 
-// Open reads the switch in dir. If opamx has made none there, the error matches fs.ErrNotExist.
-func Open(dir string) (*Switch, error) {
+// readHeader reads the switch in dir, less its packages.
+func readHeader(dir string) (*Switch, error) {
 	path := filepath.Join(dir, Name, headerFile)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -52,6 +52,15 @@ func Open(dir string) (*Switch, error) {
 	}
 	if err != nil || h.Version < 1 {
 		s.Damaged = append(s.Damaged, headerFile)
+	}
+	return s, nil
+}
+
+// Open reads the switch in dir. If opamx has made none there, the error matches fs.ErrNotExist.
+func Open(dir string) (*Switch, error) {
+	s, err := readHeader(dir)
+	if err != nil {
+		return nil, err
 	}
 	entries, err := os.ReadDir(filepath.Join(dir, Name, packagesDir))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -76,6 +85,18 @@ type absent string
 
 func (a absent) Error() string      { return "nothing is installed in " + Path(string(a)) }
 func (absent) Is(target error) bool { return target == fs.ErrNotExist }
+
+// Clone returns a copy whose records can be changed without changing those of s.
+func (s *Switch) Clone() *Switch {
+	clone := *s
+	clone.Packages = make([]*Package, len(s.Packages))
+	for i, p := range s.Packages {
+		record := *p
+		record.files = slices.Clone(p.files)
+		clone.Packages[i] = &record
+	}
+	return &clone
+}
 
 // Package returns the installed package of that name, or nil.
 func (s *Switch) Package(name string) *Package {

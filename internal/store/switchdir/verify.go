@@ -12,8 +12,7 @@ import (
 	"strings"
 	"syscall"
 
-	"golang.org/x/sync/errgroup"
-
+	"github.com/opamx/opamx/internal/base/par"
 	"github.com/opamx/opamx/internal/store/buildcache"
 )
 
@@ -64,17 +63,11 @@ func (s *Switch) Verify(ctx context.Context) (*Report, error) {
 	}
 
 	faults := make([]Fault, len(all))
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	for i, f := range all {
-		group.Go(func() error {
-			if ctx.Err() == nil {
-				faults[i] = Check(filepath.Join(s.Dir, Name, f.Path), f)
-			}
-			return ctx.Err()
-		})
-	}
-	if err := group.Wait(); err != nil {
+	err := par.Each(ctx, runtime.GOMAXPROCS(0), len(all), func(_ context.Context, i int) error {
+		faults[i] = Check(filepath.Join(s.Dir, Name, all[i].Path), all[i])
+		return nil
+	})
+	if err != nil {
 		return nil, err
 	}
 	for i, f := range all {
@@ -87,7 +80,7 @@ func (s *Switch) Verify(ctx context.Context) (*Report, error) {
 	}
 
 	top := Path(s.Dir) + "/"
-	err := filepath.WalkDir(top, func(path string, entry fs.DirEntry, err error) error {
+	err = filepath.WalkDir(top, func(path string, entry fs.DirEntry, err error) error {
 		switch rel := strings.TrimPrefix(path, top); {
 		case err != nil:
 			return err
@@ -115,7 +108,8 @@ func Check(path string, f File) Fault {
 		same = link == f.Link
 	case same && f.Mode.IsRegular():
 		// Of the permissions only the owner's right to execute counts; the rest follows a copy's umask.
-		if same = info.Size() == f.Size && (info.Mode()^f.Mode)&0o100 == 0; same {
+		same = info.Size() == f.Size && (info.Mode()^f.Mode)&0o100 == 0
+		if same {
 			sum, err := buildcache.Checksum(path)
 			same = err == nil && sum == f.Checksum
 		}

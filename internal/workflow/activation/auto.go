@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -17,6 +18,7 @@ import (
 	"github.com/opamx/opamx/internal/base/textfile"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/store/stamp"
+	"github.com/opamx/opamx/internal/store/toolbox"
 	"github.com/opamx/opamx/internal/workflow/trust"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/project"
@@ -45,7 +47,7 @@ func autoActivate(ctx context.Context) (*Spec, envshell.Watch) {
 // error is a note for the user, and may come with a Spec.
 func checkProject(ctx context.Context, w *envshell.Watch) (*Spec, error) {
 	root := w.Root
-	if _, err := CheckPath(root); err != nil {
+	if err := CheckPath(root); err != nil {
 		return nil, err
 	}
 	grant, err := trust.Lookup(root)
@@ -69,6 +71,9 @@ func checkProject(ctx context.Context, w *envshell.Watch) (*Spec, error) {
 	spec, err := Read(root)
 	if err != nil || !last.Genuine() { // checked after Read, so that it covers the file that was read
 		return nil, errors.New("_opam was not made by a sync in this folder; run `opamx sync`")
+	}
+	if err := toolbox.Relink(root, os.Environ()); err != nil {
+		return nil, err
 	}
 	if spec.ToolsBin != "" {
 		w.Dated = append(w.Dated, spec.ToolsBin)

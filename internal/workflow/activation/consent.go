@@ -20,7 +20,7 @@ func Allow(dryRun bool) (*Consent, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := CheckPath(root); err != nil {
+	if err := CheckPath(root); err != nil {
 		return nil, err
 	}
 	p, err := project.Load(root)

@@ -3,21 +3,16 @@
 package activation
 
 import (
-	"bytes"
 	"errors"
-	"fmt"
 	"io/fs"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/opamx/opamx/envshell"
 	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/fault"
-	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/record"
 	"github.com/opamx/opamx/internal/store/stamp"
 	"github.com/opamx/opamx/opam"
@@ -59,10 +54,7 @@ func isReserved(u opam.EnvUpdate) bool {
 }
 
 // Write stores the environment and the activation scripts in the project's _opam.
-func Write(root string, s Spec) error {
-	if err := stamp.CheckFolder(root); err != nil {
-		return err
-	}
+func Write(w stamp.Writer, root string, s Spec) error {
 	updates := s.Updates(root)
 	for _, u := range updates {
 		if strings.ContainsRune(u.Name+u.Value, 0) {
@@ -77,20 +69,10 @@ func Write(root string, s Spec) error {
 		rows = append(rows, []string{"env", name, s.Env[name]})
 	}
 	return errors.Join(
-		writeIfChanged(filepath.Join(root, stamp.ShFile), []byte(shScript(root, updates))),
-		writeIfChanged(filepath.Join(root, stamp.FishFile), []byte(fishScript(root, updates))),
-		writeIfChanged(filepath.Join(root, stamp.EnvFile), format().Encode(rows)),
+		w.WriteFile(stamp.ShFile, []byte(shScript(root, updates))),
+		w.WriteFile(stamp.FishFile, []byte(fishScript(root, updates))),
+		w.WriteFile(stamp.EnvFile, format().Encode(rows)),
 	)
-}
-
-// writeIfChanged writes data, unless path is a regular file that holds it already.
-func writeIfChanged(path string, data []byte) error {
-	if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() && info.Size() == int64(len(data)) {
-		if old, err := os.ReadFile(path); err == nil && bytes.Equal(old, data) {
-			return nil
-		}
-	}
-	return fsutil.WriteFile(path, data, 0o644)
 }
 
 // Read returns what the last sync of the project at root wrote. It does not check who
@@ -127,15 +109,11 @@ func Read(root string) (Spec, error) {
 	return s, nil
 }
 
-// CheckPath refuses a project's path that no environment can hold, and returns a
-// warning about one that breaks some builds.
-func CheckPath(root string) (warning string, err error) {
+// CheckPath refuses a project's path that no environment can hold.
+func CheckPath(root string) error {
 	if strings.Contains(root, ":") {
-		return "", fault.New(fault.Usage, "the project's path %q holds a colon\n  a colon separates the entries of PATH, so its programs could not be found", root).
+		return fault.New(fault.Usage, "the project's path %q holds a colon\n  a colon separates the entries of PATH, so its programs could not be found", root).
 			WithHint("move the project to a path without one")
 	}
-	if strings.ContainsFunc(root, unicode.IsSpace) {
-		return fmt.Sprintf("the project's path %q holds a space, which breaks the builds of some packages", root), nil
-	}
-	return "", nil
+	return nil
 }

@@ -67,19 +67,6 @@ func CheckPush(s *session.Session) error {
 	return err
 }
 
-// PushBuilds sends the team cache those builds of a switch that it lacks.
-func PushBuilds(ctx context.Context, s *session.Session, prefix string, keys []buildcache.Key) (*Pushed, error) {
-	p, err := newPusher(s)
-	if err != nil {
-		return nil, err
-	}
-	builds := make([]build, len(keys))
-	for i, key := range keys {
-		builds[i] = build{key: key, prefix: prefix}
-	}
-	return p.pushBuilds(ctx, builds)
-}
-
 // Push sends the team cache the builds of the project in root and of its tools, or every
 // cached build if root is empty. With force, it replaces those that the team cache has.
 func Push(ctx context.Context, s *session.Session, root string, force bool) (*Pushed, error) {

@@ -1,28 +1,23 @@
 // Package editing holds the commands that change a manifest. Each edits it in memory,
-// locks and syncs the result, and saves manifest and lock only once all that has worked.
+// locks the result, and hands manifest, lock and packages to one transaction.
 package editing
 
 import (
 	"bytes"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/opamx/opamx/internal/base/fault"
-	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/base/textfile"
 	"github.com/opamx/opamx/internal/base/tomldoc"
 	"github.com/opamx/opamx/internal/cli/session"
-	"github.com/opamx/opamx/internal/store/stamp"
 	"github.com/opamx/opamx/internal/workflow/locking"
 	"github.com/opamx/opamx/internal/workflow/syncing"
 	"github.com/opamx/opamx/lock"
@@ -56,6 +51,7 @@ type step func(*tomldoc.Document) error
 type draft struct {
 	*session.Session
 	root string
+	tx   *syncing.Transaction
 	// saved is the manifest on disk, nil if there is none; doc is that after steps.
 	saved []byte
 	doc   *tomldoc.Document
@@ -71,19 +67,19 @@ type draft struct {
 // change runs edit on a draft of the project at root, then locks, syncs and saves that.
 // what names the attempt in errors.
 func change(ctx context.Context, s *session.Session, root, what string, o Options, edit func(*draft) error) (*Result, error) {
-	release, err := exclude(ctx, s, root)
+	d, err := newDraft(ctx, s, root)
 	if err != nil {
 		return nil, err
 	}
-	defer release()
-	d := &draft{Session: s, root: root}
+	defer d.tx.End()
 	if d.saved, err = textfile.Read(d.path(), limits.DefinitionBytes); err != nil {
 		return nil, fault.New(fault.Usage, "cannot read the manifest: %w", err)
 	}
 	if err := d.start(d.saved); err != nil {
 		return nil, err
 	}
-	if err = edit(d); err == nil && d.locked == nil {
+	err = edit(d)
+	if err == nil && d.locked == nil {
 		err = d.solve(ctx, locking.Options{})
 	}
 	if err != nil {
@@ -92,16 +88,16 @@ func change(ctx context.Context, s *session.Session, root, what string, o Option
 	return d.finish(ctx, what, o)
 }
 
-// exclude keeps other edits of the project waiting, so that neither loses the other's.
-func exclude(ctx context.Context, s *session.Session, root string) (release func(), err error) {
-	if s.DryRun {
-		return func() {}, nil
-	}
-	if err := unix.Access(root, unix.W_OK); err != nil {
+// newDraft waits until no other command is changing the project. The caller ends the draft's transaction.
+func newDraft(ctx context.Context, s *session.Session, root string) (*draft, error) {
+	if err := unix.Access(root, unix.W_OK); err != nil && !s.DryRun {
 		return nil, fmt.Errorf("cannot write in %s: %w", root, err)
 	}
-	path := filepath.Join(s.Config.CacheDir, "edits", fmt.Sprintf("%x.lock", sha256.Sum256([]byte(root))))
-	return fsutil.Lock(ctx, path, func() { s.UI.Statusf("Waiting for another opamx to finish editing %s", project.FileName) })
+	tx, err := syncing.Begin(ctx, s, root)
+	if err != nil {
+		return nil, err
+	}
+	return &draft{Session: s, root: root, tx: tx}, nil
 }
 
 func unchanged(what string, err error) error {
@@ -130,19 +126,33 @@ func (d *draft) apply(steps ...step) (err error) {
 }
 
 // verb is a kind of edit, as it is reported and as a dry run reports it.
-type verb string
+type verb int
 
 const (
-	added   verb = "Added|Would add"
-	removed verb = "Removed|Would remove"
-	set     verb = "Set|Would set"
-	created verb = "Created|Would create"
-	kept    verb = "Kept|Would keep"
+	added verb = iota
+	removed
+	set
+	created
+	kept
 )
+
+func (v verb) words() (done, planned string) {
+	switch v {
+	case added:
+		return "Added", "Would add"
+	case removed:
+		return "Removed", "Would remove"
+	case set:
+		return "Set", "Would set"
+	case created:
+		return "Created", "Would create"
+	}
+	return "Kept", "Would keep"
+}
 
 // did notes an edit for the report.
 func (d *draft) did(v verb, format string, args ...any) {
-	done, planned, _ := strings.Cut(string(v), "|")
+	done, planned := v.words()
 	if d.DryRun {
 		done = planned
 	}
@@ -161,37 +171,51 @@ func (d *draft) finish(ctx context.Context, what string, o Options) (*Result, er
 	if d.locked != nil {
 		result.Changes = d.locked.Changes
 	}
-	var saved, raced bool
-	save := func() (err error) {
-		raced, err = d.save()
-		saved = err == nil
-		return err
+	if d.DryRun {
+		return result, nil
 	}
-	var err error
-	switch result.Synced = !d.DryRun && !o.NoSync; {
-	case result.Synced:
-		_, err = syncing.WithLock(ctx, d.Session, d.project, d.locked.Lock, d.syncOptions(o, save))
-	case !d.DryRun:
-		if err = ctx.Err(); err == nil {
-			err = save()
+	result.Synced = !o.NoSync
+	err := d.commit(ctx, o)
+	switch {
+	case err == nil:
+		return result, nil
+	case d.tx.IsUnchanged():
+		return nil, unchanged(what, err)
+	}
+	return nil, fault.New(fault.CodeOf(err), "cannot %s: %w", what, err)
+}
+
+// commit saves the draft, together with the packages unless o says otherwise.
+func (d *draft) commit(ctx context.Context, o Options) (err error) {
+	var prepared *syncing.Prepared
+	if !o.NoSync {
+		if prepared, err = d.tx.Prepare(ctx, d.project, d.locked.Lock, d.syncOptions(o)); err != nil {
+			return err
 		}
 	}
-	switch {
-	case err != nil && saved:
-		return nil, fault.New(fault.CodeOf(err), "%w\nThe manifest and the lock were saved", err)
-	case err != nil:
-		return nil, unchanged(what, err)
-	case raced:
-		d.UI.Warnf("%s changed meanwhile; it has both changes, and the next sync will follow them", project.FileName)
-		return result, stamp.Invalidate(d.root)
+	manifest, err := d.manifestEdit()
+	if err != nil {
+		return err
 	}
-	return result, nil
+	edits := d.tx.LockEdit(d.locked)
+	if !bytes.Equal(manifest.Old, manifest.New) {
+		edits = append(edits, manifest)
+	}
+	if prepared != nil {
+		_, err = prepared.Commit(ctx, edits)
+	} else {
+		err = d.tx.Save(ctx, edits)
+	}
+	if err == nil && manifest.Unsynced {
+		d.UI.Warnf("%s changed meanwhile; it has both changes, and the next sync will follow them", project.FileName)
+	}
+	return err
 }
 
 // syncOptions repeat the last sync's choice, with the group that was just edited.
-func (d *draft) syncOptions(o Options, commit func() error) syncing.Options {
+func (d *draft) syncOptions(o Options) syncing.Options {
 	options := o.Sync
-	options.Selection, options.Commit = syncing.LastSelection(d.project), commit
+	options.Selection = syncing.LastSelection(d.project)
 	if options.Environment != "" {
 		d.UI.Notef("_opam holds the environment `%s`; `opamx sync` returns to the project's own", options.Environment)
 	}
@@ -207,42 +231,22 @@ func (d *draft) syncOptions(o Options, commit func() error) syncing.Options {
 	return wider
 }
 
-// save writes the lock and the manifest, or neither. If someone has edited the manifest
-// since it was read, which raced tells, the steps are taken again on their text.
-func (d *draft) save() (raced bool, err error) {
+// manifestEdit returns the edit that saves the manifest. If someone has changed the file since it
+// was read, the steps are taken again on their text.
+func (d *draft) manifestEdit() (syncing.Edit, error) {
 	now, err := textfile.Read(d.path(), limits.DefinitionBytes)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return false, err
+		return syncing.Edit{}, err
 	}
-	if raced = err == nil && !bytes.Equal(now, d.saved); raced {
+	changed := err == nil && !bytes.Equal(now, d.saved)
+	if changed {
 		steps := d.steps
 		if err = d.start(now); err == nil {
 			err = d.apply(steps...)
 		}
 		if err != nil {
-			return true, fmt.Errorf("%s changed meanwhile: %w", project.FileName, err)
+			return syncing.Edit{}, fmt.Errorf("%s changed meanwhile: %w", project.FileName, err)
 		}
 	}
-	undo, err := d.saveLock()
-	if text := d.doc.Bytes(); err == nil && !bytes.Equal(text, now) {
-		if err = fsutil.SaveUserFile(d.path(), text); err != nil {
-			err = errors.Join(err, undo())
-		}
-	}
-	return raced, err
-}
-
-func (d *draft) saveLock() (undo func() error, err error) {
-	if d.locked == nil || !d.locked.Changed {
-		return func() error { return nil }, nil
-	}
-	path := filepath.Join(d.root, lock.FileName)
-	before, err := os.ReadFile(path)
-	undo = func() error { return fsutil.SaveUserFile(path, before) }
-	if errors.Is(err, fs.ErrNotExist) {
-		undo = func() error { return os.Remove(path) }
-	} else if err != nil {
-		return nil, err
-	}
-	return undo, d.locked.Lock.Write(path)
+	return syncing.Edit{Path: project.FileName, Old: now, New: d.doc.Bytes(), Unsynced: changed}, nil
 }

@@ -98,17 +98,14 @@ func create(ctx context.Context, s *session.Session, dir, what string, repositor
 	if physical, err := filepath.EvalSymlinks(root); err == nil {
 		root = physical
 	}
-	if warning, err := activation.CheckPath(root); err != nil {
+	if err := activation.CheckPath(root); err != nil {
 		return nil, err
-	} else if warning != "" && o.NoSync {
-		s.UI.Warnf("%s", warning)
 	}
-	release, err := exclude(ctx, s, root)
+	d, err := newDraft(ctx, s, root)
 	if err != nil {
 		return nil, err
 	}
-	defer release()
-	d := &draft{Session: s, root: root}
+	defer d.tx.End()
 	if fsutil.Exists(d.path()) {
 		return nil, fault.New(fault.Usage, "%s already exists", d.path()).WithHint("change it with `opamx add`, or install it with `opamx sync`")
 	}

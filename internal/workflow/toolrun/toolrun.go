@@ -19,6 +19,7 @@ import (
 	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/opamfile/bounds"
+	"github.com/opamx/opamx/internal/store/toolbox"
 	"github.com/opamx/opamx/internal/workflow/syncing"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"
@@ -143,7 +144,7 @@ func absolute(base, url string) string {
 }
 
 func program(root, tool, asked string) (string, error) {
-	programs, err := syncing.ToolPrograms(root, tool)
+	programs, err := toolbox.Programs(root, tool)
 	name := cmp.Or(asked, tool)
 	switch {
 	case err != nil:
@@ -155,5 +156,5 @@ func program(root, tool, asked string) (string, error) {
 	case !slices.Contains(programs, name):
 		return "", fault.New(fault.Usage, "`%s` has no program `%s`", tool, name).WithHint("choose with --program: %s", strings.Join(programs, ", "))
 	}
-	return filepath.Join(syncing.ToolsBin(root), name), nil
+	return filepath.Join(toolbox.Bin(root), name), nil
 }

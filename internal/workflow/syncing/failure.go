@@ -1,20 +1,25 @@
-package install
+package syncing
 
 import (
 	"context"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"syscall"
 	"time"
 
 	"github.com/opamx/opamx/builder"
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/redact"
 	"github.com/opamx/opamx/internal/build/builddir"
+	"github.com/opamx/opamx/internal/cli/progress"
 	"github.com/opamx/opamx/internal/cli/session"
-	"github.com/opamx/opamx/internal/store/stamp"
+	"github.com/opamx/opamx/internal/host/platform"
 	"github.com/opamx/opamx/internal/store/switchdir"
-	"github.com/opamx/opamx/internal/workflow/caching"
+	"github.com/opamx/opamx/internal/store/toolbox"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
 )
@@ -24,7 +29,7 @@ const (
 	failureVersion = 1
 )
 
-// failure is the job that a build failed in. It lies in the build's folder, since the
+// failure is the sync that a build failed in. It lies in the build's folder, since the
 // project's lock may never have held these packages.
 type failure struct {
 	Version   int                 `json:"version"`
@@ -36,15 +41,41 @@ type failure struct {
 	Test      []string            `json:"test"`
 }
 
-func (in *installer) saveFailure(e *builder.BuildError) error {
-	f := failure{Version: failureVersion, Dir: in.Dir, Base: in.Base, Variables: switchdir.Variables(in.Variables), Test: in.Test}
-	packages := make([]lock.Package, len(in.Packages))
-	for i, p := range in.Packages {
+// explain adds to a failure what state is left and what to try.
+func (y *Prepared) explain(ctx context.Context, err error) error {
+	y.close(ctx)
+	state := ""
+	if y.IsUnchanged() {
+		state = "\n" + switchdir.Name + " was not changed"
+	}
+	failure, failed := errors.AsType[*builder.BuildError](err)
+	switch {
+	case ctx.Err() != nil:
+		return fault.New(fault.Interrupted, "interrupted%s", state)
+	case errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT):
+		return fault.New(fault.CodeOf(err), "%w%s", err, state).WithHint("free some space, as with `opamx cache prune`, then try again")
+	case failed && !y.options.ToolsOnly && failure.Folder != "" && y.saveFailure(failure) == nil:
+		name, _, _ := opam.ParseID(failure.Package)
+		return fault.New(fault.Build, "%w%s", err, state).WithHint("`opamx shell --build %s` opens a shell in the build's folder", name)
+	case fault.CodeOf(err) == fault.Build || fault.CodeOf(err) == fault.Download:
+		return fmt.Errorf("%w%s", err, state)
+	}
+	return err
+}
+
+func (y *Prepared) saveFailure(e *builder.BuildError) error {
+	f := failure{Version: failureVersion, Dir: y.root, Base: y.root, Variables: switchdir.Variables(y.target.Variables), Test: y.options.Test}
+	packages := slices.Clone(y.target.Packages)
+	if e.Tool != "" {
+		f.Dir, f.Test = toolbox.SwitchDir(y.root, e.Tool), nil
+		packages = slices.Clone(y.target.Tools[e.Tool])
+	}
+	for i, p := range packages {
 		p.Platforms, p.Groups, p.PlatformGroups = nil, nil, nil
 		packages[i] = p
 	}
-	f.Lock = string((&lock.Lock{Platforms: []string{in.host.String()}, Solution: lock.Solution{Packages: packages}}).Bytes())
-	for _, mirror := range in.Mirrors {
+	f.Lock = string((&lock.Lock{Platforms: []string{y.host.String()}, Solution: lock.Solution{Packages: packages}}).Bytes())
+	for _, mirror := range y.mirrors {
 		f.Mirrors = append(f.Mirrors, redact.URL(mirror))
 	}
 	data, err := json.Marshal(f)
@@ -75,7 +106,7 @@ func lastFailure(cacheDir, root, name string) (last *failure, folder string) {
 }
 
 // BuildShell calls run with the source folder and the environment of a package's failed build.
-// Meanwhile _opam holds that build's dependencies; afterwards it is as it was.
+// Meanwhile a workshop holds that build's dependencies.
 func BuildShell(ctx context.Context, s *session.Session, root, pkg string, run func(dir string, environ []string) error) error {
 	name := pkg
 	if versionless, _, err := opam.ParseID(pkg); err == nil {
@@ -89,23 +120,18 @@ func BuildShell(ctx context.Context, s *session.Session, root, pkg string, run f
 	if err != nil {
 		return err
 	}
-	pull, err := caching.Pull(s)
+	host, display := platform.Detect(ctx), progress.New(s.UI)
+	defer display.Hide()
+	o, err := builderOptions(s, display, host, opam.Variables(f.Variables), f.Mirrors, Options{Test: f.Test})
 	if err != nil {
 		return err
 	}
-	in, err := newInstaller(ctx, s, Job{
-		Dir: f.Dir, Base: f.Base, Packages: l.Packages, Variables: opam.Variables(f.Variables), Mirrors: f.Mirrors, Test: f.Test,
-		Pull: pull, BeforeChange: func() error { return stamp.Invalidate(root) },
-	})
-	if err != nil {
+	o.Dir, o.Base, o.Packages = f.Dir, f.Base, l.Packages
+	if o.SystemPackages, err = newSystem(s, host, o, false).installed(ctx); err != nil {
 		return err
 	}
-	defer in.display.Hide()
-	return builder.Debug(ctx, in.options, name, folder, func(dir string, environ []string) error {
-		in.display.Hide()
-		if f.Dir == root { // a tool has a switch of its own
-			s.UI.Notef("until you leave this shell, _opam holds only what %s needs", name)
-		}
+	return builder.Debug(ctx, o, name, folder, func(dir string, environ []string) error {
+		display.Hide()
 		return run(dir, environ)
 	})
 }

@@ -1,0 +1,67 @@
+package toolbox
+
+import (
+	"bytes"
+	"context"
+	"os"
+	"path"
+	"path/filepath"
+
+	"github.com/opamx/opamx/internal/store/switchdir"
+)
+
+// Verify compares a project's tools with what was installed, and adds the outcome to report.
+func Verify(ctx context.Context, root string, report *switchdir.Report) error {
+	note := func(fault switchdir.Fault, rel, owner string) {
+		report.Problems = append(report.Problems, switchdir.Problem{Fault: fault, Path: path.Join(switchdir.ToolsDir, rel), Package: owner})
+	}
+	switches := Switches(root)
+	for name, folder := range folders(root) {
+		if switches[name] == nil {
+			note(switchdir.Missing, folder, name)
+			continue
+		}
+		own, err := switches[name].Verify(ctx)
+		if err != nil {
+			return err
+		}
+		report.Packages += own.Packages
+		report.Files += own.Files
+		for _, p := range own.Problems {
+			note(p.Fault, path.Join(folder, switchdir.Name, p.Path), p.Package)
+		}
+	}
+	programs, err := programsOfAll(switches)
+	if err != nil {
+		return nil //nolint:nilerr // it fails only on a damaged record, which has been noted
+	}
+	for name, p := range programs {
+		if fault := p.check(filepath.Join(Bin(root), name)); fault != "" {
+			note(fault, path.Join(binName, name), p.tool)
+		}
+	}
+	entries, _ := os.ReadDir(Bin(root))
+	for _, entry := range entries {
+		if programs[entry.Name()].tool == "" {
+			note(switchdir.Stray, path.Join(binName, entry.Name()), "")
+		}
+	}
+	return nil
+}
+
+// check returns how the file at path differs from p, or "".
+func (p program) check(path string) switchdir.Fault {
+	if p.script == nil {
+		return switchdir.Check(path, switchdir.File{Mode: os.ModeSymlink, Link: p.link})
+	}
+	info, err := os.Lstat(path)
+	if err != nil {
+		return switchdir.Missing
+	}
+	if info.Mode().IsRegular() && info.Mode()&0o100 != 0 && info.Size() == int64(len(p.script)) {
+		if text, _ := os.ReadFile(path); bytes.Equal(text, p.script) {
+			return ""
+		}
+	}
+	return switchdir.Changed
+}

@@ -1,0 +1,98 @@
+package syncing
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/opamx/opamx/builder"
+	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/store/switchdir"
+)
+
+func (y *Prepared) printPlan(result *builder.Result) {
+	if !y.options.ToolsOnly {
+		y.printSteps(result, "")
+	}
+	for _, name := range slices.Sorted(maps.Keys(result.Tools)) {
+		y.printSteps(result.Tools[name], " for "+name)
+	}
+	y.UI.Changes(result.Changes)
+	if len(result.Plan)+len(result.Mended) == 0 && !y.options.ToolsOnly {
+		y.UI.Statusf("Would change none of the %s", ui.Count(len(y.target.Packages), "package"))
+	}
+	y.UI.Changes(y.toolChanges)
+}
+
+// printSteps lists the plan for one switch. suffix names the tool that it is for, if any.
+func (y *Prepared) printSteps(result *builder.Result, suffix string) {
+	for _, step := range result.Plan {
+		verb := string(step.Action)
+		if step.Action == builder.Probe {
+			verb = "check"
+		}
+		line := fmt.Sprintf("Would %s %s%s", verb, y.UI.ErrStyle.Bold(step.Package), suffix)
+		if len(step.Reasons) > 0 {
+			line += ": " + ui.Plain(strings.Join(step.Reasons, "; "))
+		}
+		y.UI.Statusf("%s", line)
+	}
+	for _, path := range result.Mended {
+		y.UI.Statusf("Would mend %s/%s", switchdir.Name, ui.Plain(path))
+	}
+}
+
+func (y *Prepared) printSummary(result *builder.Result) {
+	elapsed := ui.Elapsed(time.Since(y.started))
+	for _, name := range slices.Sorted(maps.Keys(result.Tools)) {
+		y.printCounts(result.Tools[name], " for "+name)
+	}
+	if !y.options.ToolsOnly {
+		y.printProject(result, elapsed)
+	}
+	y.UI.Changes(y.toolChanges)
+}
+
+func (y *Prepared) printProject(result *builder.Result, elapsed string) {
+	removed := 0
+	for _, change := range result.Changes {
+		if change.To == "" {
+			removed++
+		}
+	}
+	installed := y.printCounts(result, " in "+elapsed)
+	switch {
+	case installed > 0:
+	case removed > 0:
+		y.UI.Statusf("Removed %s in %s", ui.Count(removed, "package"), elapsed)
+	default:
+		y.UI.Statusf("Checked %s in %s", ui.Count(len(y.target.Packages), "package"), elapsed)
+	}
+	y.UI.Changes(result.Changes)
+	for _, message := range result.Messages {
+		y.UI.Notef("%s: %s", message.Package, strings.ReplaceAll(message.Text, "\n", "\n  "))
+	}
+}
+
+// printCounts tells what was installed into one switch, and returns how many packages that was.
+func (y *Prepared) printCounts(result *builder.Result, suffix string) (total int) {
+	var parts []string
+	for _, part := range []struct {
+		packages []string
+		words    string
+	}{{result.Built, "built"}, {result.Restored, "from the cache"}, {result.Probed, "checked on this host"}} {
+		total += len(part.packages)
+		if len(part.packages) > 0 {
+			parts = append(parts, fmt.Sprintf("%d %s", len(part.packages), part.words))
+		}
+	}
+	if len(result.Mended) > 0 {
+		y.UI.Statusf("Mended %s%s", ui.Count(len(result.Mended), "file"), suffix)
+	}
+	if total > 0 {
+		y.UI.Statusf("Installed %s%s (%s)", ui.Count(total, "package"), suffix, strings.Join(parts, ", "))
+	}
+	return total
+}

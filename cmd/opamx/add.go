@@ -12,6 +12,7 @@ import (
 
 func addCommand(a *app) *cobra.Command {
 	var o editing.Options
+	var target editing.Target
 	var table editing.Table
 	var source editing.Source
 	cmd := &cobra.Command{
@@ -20,10 +21,14 @@ func addCommand(a *app) *cobra.Command {
 		Long: `Add packages to the manifest, or change their entries, then lock and sync.
 Given no constraint, the version that is locked becomes the lower bound.
 
-After a failure or Ctrl-C, manifest, lock and _opam are as they were.`,
+With --package, or add-to under [project], they go into that member's dune-project
+stanza or opam file instead, and an opam file that dune generates follows.
+
+After a failure or Ctrl-C, the files and _opam are as they were.`,
 		Example: `  opamx add dune lwt
   opamx add 'yojson>=2.1,<3' cmdliner.1.3.0
   opamx add --group test alcotest
+  opamx add --package app lwt
   opamx add --tool ocamlformat.0.27.0
   opamx add fork --git https://example.org/fork.git --rev main`,
 		Args:              cobra.MinimumNArgs(1),
@@ -36,11 +41,11 @@ After a failure or Ctrl-C, manifest, lock and _opam are as they were.`,
 				return fault.New(fault.Usage, "--subpath needs --git, --path or --url")
 			}
 			return a.edit(cmd, func(ctx context.Context, s *session.Session, root string) (*editing.Result, error) {
-				return editing.Add(ctx, s, root, packages, table, source, o)
+				return editing.Add(ctx, s, root, packages, target, table, source, o)
 			})
 		},
 	}
-	editTableFlags(cmd, &table)
+	editTableFlags(cmd, &target, &table)
 	flags := cmd.Flags()
 	flags.StringVar(&source.Git, "git", "", "take the source from the git repository `URL`")
 	flags.StringVar(&source.Rev, "rev", "", "with --git, the branch, tag or commit `REV`")

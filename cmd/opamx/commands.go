@@ -5,6 +5,7 @@ import "github.com/spf13/cobra"
 // addCommands lists every command, under the heading and in the order that help shows.
 func addCommands(root *cobra.Command, a *app) {
 	addGroup(root, "Project",
+		newCommand(a),
 		initCommand(a),
 		addCommand(a),
 		removeCommand(a),

@@ -16,11 +16,15 @@ func editFlags(cmd *cobra.Command, o *editing.Options) {
 	consentFlags(cmd, &o.Sync)
 }
 
-// editTableFlags adds the flags that choose a table of packages.
-func editTableFlags(cmd *cobra.Command, table *editing.Table) {
+// editTableFlags adds the flags that choose a file and a table of packages.
+func editTableFlags(cmd *cobra.Command, target *editing.Target, table *editing.Table) {
 	cmd.Flags().StringVar(&table.Group, "group", "", "use [groups.`NAME`]")
 	cmd.Flags().BoolVar(&table.Tools, "tool", false, "use [tools]")
+	cmd.Flags().StringVar(&target.Member, "package", "", "edit the file of the member `NAME`")
+	cmd.Flags().BoolVar(&target.Manifest, "manifest", false, "edit opamx.toml, even if it sets add-to")
 	cmd.MarkFlagsMutuallyExclusive("group", "tool")
+	cmd.MarkFlagsMutuallyExclusive("package", "tool")
+	cmd.MarkFlagsMutuallyExclusive("package", "manifest")
 }
 
 // edit runs an edit of the project around the working folder, and reports it.

@@ -11,22 +11,26 @@ import (
 
 func removeCommand(a *app) *cobra.Command {
 	var o editing.Options
+	var target editing.Target
 	var table editing.Table
 	cmd := &cobra.Command{
 		Use:   "remove PKG...",
 		Short: "Remove packages from the manifest, then lock and sync",
 		Long: `Remove packages from the manifest, then lock and sync. A package that is not in
-[dependencies] is taken from the one other table that has it.`,
+[dependencies] is taken from the one other table that has it.
+
+With --package, they go from that member's dune-project stanza or opam file
+instead; with add-to under [project], from there too.`,
 		Example:           "  opamx remove lwt\n  opamx remove --group test alcotest",
 		Args:              cobra.MinimumNArgs(1),
 		ValidArgsFunction: a.completeLocked,
 		RunE: func(cmd *cobra.Command, names []string) error {
 			return a.edit(cmd, func(ctx context.Context, s *session.Session, root string) (*editing.Result, error) {
-				return editing.Remove(ctx, s, root, names, table, o)
+				return editing.Remove(ctx, s, root, names, target, table, o)
 			})
 		},
 	}
-	editTableFlags(cmd, &table)
+	editTableFlags(cmd, &target, &table)
 	editFlags(cmd, &o)
 	return cmd
 }

@@ -36,6 +36,20 @@ func Regenerate(path string, data []byte, before, after []*opam.Formula) ([]byte
 	return f.Bytes(), nil
 }
 
+// CopyList returns a generated opam file with the depends field of its template.
+func CopyList(path string, data, template []byte) ([]byte, error) {
+	from, to := &opamSyntax{path: path}, &opamSyntax{path: path}
+	if _, err := open(path, template, from); err != nil {
+		return nil, err
+	}
+	f, err := open(path, data, to)
+	if err != nil {
+		return nil, err
+	}
+	f.text = to.withValue(from.text[from.value.start:from.value.end])
+	return f.Bytes(), nil
+}
+
 // isCurrent reports whether some version of dune writes an entry as written.
 func isCurrent(written, entry *opam.Formula) bool {
 	return sameFormula(written, entry) || entry.Name == "menhir" && entry.Constraint == nil

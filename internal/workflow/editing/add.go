@@ -16,9 +16,9 @@ import (
 	"github.com/opamx/opamx/project"
 )
 
-// Add puts packages, named as bounds.ParseRequest reads them, into a table. One that is
-// new and has neither bounds nor a source gets the version it is locked at as a lower bound.
-func Add(ctx context.Context, s *session.Session, root string, packages []string, table Table, source Source, o Options) (*Result, error) {
+// Add puts packages, named as bounds.ParseRequest reads them, into a table or a member's file.
+// One that is new and has neither bounds nor a source gets its locked version as a lower bound.
+func Add(ctx context.Context, s *session.Session, root string, packages []string, target Target, table Table, source Source, o Options) (*Result, error) {
 	source.Git, source.Path, source.URL = fromRoot(root, source.Git), fromRoot(root, source.Path), fromRoot(root, source.URL)
 	var entries []entry
 	var names []string
@@ -34,13 +34,23 @@ func Add(ctx context.Context, s *session.Session, root string, packages []string
 		names = append(names, r.Name)
 	}
 	return change(ctx, s, root, "add "+quoted(names), o, func(d *draft) error {
-		err := d.attempt(func() error { return d.add(ctx, entries) })
+		member, err := target.member(d.project, table)
+		if err != nil {
+			return err
+		}
+		add := func(entries []entry) error {
+			if member != nil {
+				return d.addToMember(ctx, *member, entries)
+			}
+			return d.add(ctx, entries)
+		}
+		err = d.attempt(func() error { return add(entries) })
 		if err == nil || fault.CodeOf(err) != fault.NoSolution {
 			return err
 		}
 		// Looked for only now, so that a correct name costs no second look at the repositories.
 		if corrected := d.correctCase(ctx, entries); !slices.Equal(corrected, entries) {
-			return d.add(ctx, corrected)
+			return add(corrected)
 		}
 		return err
 	})
@@ -194,7 +204,7 @@ func (d *draft) noteMembersLack(entries []entry) {
 	members := d.project.Members
 	var missing []string
 	for _, e := range entries {
-		if e.table.fitsMember() && !slices.ContainsFunc(members, func(m project.Member) bool { return m.Name == e.name || dependsOn(m, e.name) }) {
+		if e.table.fitsMember() && !slices.ContainsFunc(members, func(m project.Member) bool { return m.Name == e.name || mentions(m.Depends, e.name) }) {
 			missing = append(missing, e.name)
 		}
 	}
@@ -210,13 +220,4 @@ func (d *draft) noteMembersLack(entries []entry) {
 		return
 	}
 	d.UI.Notef("%s and the other members still lack %s; `opamx add --package MEMBER %s` adds to one", members[0].DefinedIn(), quoted(missing), command)
-}
-
-func dependsOn(m project.Member, name string) bool {
-	for atom := range m.Depends.Atoms() {
-		if atom.Name == name {
-			return true
-		}
-	}
-	return false
 }

@@ -3,6 +3,7 @@ package editing
 import (
 	"context"
 	"errors"
+	"maps"
 
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/cli/ui"
@@ -12,6 +13,7 @@ import (
 // attempt runs edit, and restores the draft if that fails.
 func (d *draft) attempt(edit func() error) error {
 	before, manifest := *d, d.doc.Bytes()
+	before.files = maps.Clone(d.files)
 	err := edit()
 	if err == nil {
 		return nil

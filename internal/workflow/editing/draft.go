@@ -57,6 +57,7 @@ type draft struct {
 	doc   *tomldoc.Document
 	steps []step
 	edits []string
+	files projectFiles
 	// project is loaded from doc, and locked is its lock once solved.
 	project *project.Project
 	locked  *locking.Result
@@ -97,7 +98,7 @@ func newDraft(ctx context.Context, s *session.Session, root string) (*draft, err
 	if err != nil {
 		return nil, err
 	}
-	return &draft{Session: s, root: root, tx: tx}, nil
+	return &draft{Session: s, root: root, tx: tx, files: projectFiles{}}, nil
 }
 
 func unchanged(what string, err error) error {
@@ -107,7 +108,7 @@ func unchanged(what string, err error) error {
 func (d *draft) path() string { return filepath.Join(d.root, project.FileName) }
 
 func (d *draft) start(manifest []byte) (err error) {
-	if d.project, err = project.LoadWith(d.root, manifest); err == nil {
+	if d.project, err = d.loadProject(manifest); err == nil {
 		d.doc, err = tomldoc.Parse(project.FileName, manifest)
 	}
 	return err
@@ -121,7 +122,7 @@ func (d *draft) apply(steps ...step) (err error) {
 		}
 	}
 	d.steps = append(d.steps, steps...)
-	d.project, err = project.LoadWith(d.root, d.doc.Bytes())
+	d.project, err = d.loadProject(d.doc.Bytes())
 	return err
 }
 
@@ -197,7 +198,7 @@ func (d *draft) commit(ctx context.Context, o Options) (err error) {
 	if err != nil {
 		return err
 	}
-	edits := d.tx.LockEdit(d.locked)
+	edits := append(d.files.edits(), d.tx.LockEdit(d.locked)...)
 	if !bytes.Equal(manifest.Old, manifest.New) {
 		edits = append(edits, manifest)
 	}

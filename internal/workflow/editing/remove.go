@@ -14,29 +14,15 @@ import (
 	"github.com/opamx/opamx/project"
 )
 
-// Remove takes packages out of a table. With the zero Table, one that is not in
-// [dependencies] is taken from the one other table that has it.
-func Remove(ctx context.Context, s *session.Session, root string, names []string, table Table, o Options) (*Result, error) {
-	names = slices.Compact(slices.Sorted(slices.Values(names)))
-	return change(ctx, s, root, "remove "+quoted(names), o, func(d *draft) error {
-		var steps []step
-		asked, _ := askedFor(d.project)
-		known := slices.Collect(maps.Keys(asked))
-		for _, tool := range d.project.Manifest.Tools {
-			known = append(known, tool.Name)
-		}
-		for i, name := range names {
-			name = matchCase(name, known)
-			names[i] = name
-			from, err := tableOf(d.project, name, table)
-			if err != nil {
+// Remove takes packages out of a table or a member's file. With the zero Table, one that is
+// not in [dependencies] is taken from the one other table that has it.
+func Remove(ctx context.Context, s *session.Session, root string, names []string, target Target, table Table, o Options) (*Result, error) {
+	return change(ctx, s, root, "remove "+quoted(slices.Compact(slices.Sorted(slices.Values(names)))), o, func(d *draft) error {
+		names := listedNames(d.project, names)
+		for _, name := range names {
+			if err := d.remove(name, target, table); err != nil {
 				return err
 			}
-			steps = append(steps, from.removal(name))
-			d.did(removed, "%s from %s", name, from)
-		}
-		if err := d.apply(steps...); err != nil {
-			return err
 		}
 		if err := d.solve(ctx, locking.Options{}); err != nil {
 			return err
@@ -48,6 +34,46 @@ func Remove(ctx context.Context, s *session.Session, root string, names []string
 		}
 		return nil
 	})
+}
+
+// listedNames returns names in the case that the project has them, sorted and without repeats.
+func listedNames(p *project.Project, names []string) []string {
+	asked, _ := askedFor(p)
+	known := slices.Collect(maps.Keys(asked))
+	for _, tool := range p.Manifest.Tools {
+		known = append(known, tool.Name)
+	}
+	listed := make([]string, len(names))
+	for i, name := range names {
+		listed[i] = matchCase(name, known)
+	}
+	slices.Sort(listed)
+	return slices.Compact(listed)
+}
+
+// remove takes one package out. With add-to, it goes from both that member and the
+// manifest's table, which may hold its source.
+func (d *draft) remove(name string, target Target, table Table) error {
+	member, err := target.member(d.project, table)
+	if err != nil {
+		return err
+	}
+	if target.Member != "" {
+		return d.removeFromMember(*member, name, table.Group)
+	}
+	from, err := tableOf(d.project, name, table)
+	if member != nil && mentions(member.Depends, name) {
+		inManifest := err == nil && from.fitsMember()
+		err := d.attempt(func() error { return d.removeFromMember(*member, name, table.Group) })
+		if !inManifest {
+			return err
+		}
+		// The manifest's entry goes even if the member's cannot, as with one that dune adds.
+	} else if err != nil {
+		return err
+	}
+	d.did(removed, "%s from %s", name, from)
+	return d.apply(from.removal(name))
 }
 
 func tableOf(p *project.Project, name string, wanted Table) (Table, error) {
@@ -70,11 +96,9 @@ func tableOf(p *project.Project, name string, wanted Table) (Table, error) {
 		return Table{}, fault.New(fault.Usage, "`%s` is in %s, not in %s", name, tables[0], wanted)
 	}
 	for _, member := range p.Members {
-		for atom := range member.Depends.Atoms() {
-			if atom.Name == name {
-				return Table{}, fault.New(fault.Usage, "`%s` is asked for by %s, not by %s", name, member.File, project.FileName).
-					WithHint("take it out there, or in the dune-project that generates that file")
-			}
+		if mentions(member.Depends, name) {
+			return Table{}, fault.New(fault.Usage, "`%s` is asked for by %s, not by %s", name, member.DefinedIn(), project.FileName).
+				WithHint("run `opamx remove --package %s %s`", member.Name, name)
 		}
 	}
 	var known []string

@@ -30,7 +30,7 @@ func (s *site) readRegistries() map[string][]byte {
 
 // appended returns what content has after the end of the recorded file, if it starts with that.
 func appended(content []byte, recorded switchdir.File) (text []byte, ok bool) {
-	if !recorded.Mode.IsRegular() || recorded.Size == 0 || int64(len(content)) < recorded.Size {
+	if !recorded.Mode.IsRegular() || int64(len(content)) < recorded.Size {
 		return nil, false
 	}
 	sum := crc32.Checksum(content[:recorded.Size], crc32.MakeTable(crc32.Castagnoli))
@@ -85,15 +85,22 @@ func (s *site) editOthers(record *switchdir.Package, edit func(content, text []b
 	return nil
 }
 
-// accept brings the record of a file up to date with another package's edit.
+// accept brings the records of a file up to date with another package's edit.
 func (s *site) accept(owner *switchdir.Package, file *switchdir.File) error {
 	info, err := os.Stat(s.onDisk(file.Path))
 	if err != nil {
 		return err
 	}
-	file.Size = info.Size()
-	if file.Checksum, err = buildcache.Checksum(s.onDisk(file.Path)); err != nil {
+	sum, err := buildcache.Checksum(s.onDisk(file.Path))
+	if err != nil {
 		return err
 	}
-	return s.write(owner)
+	for _, record := range append([]*switchdir.Package{owner}, s.files.coOwners[file.Path]...) {
+		entry := recorded(record, file.Path)
+		entry.Size, entry.Checksum = info.Size(), sum
+		if err := s.write(record); err != nil {
+			return err
+		}
+	}
+	return nil
 }

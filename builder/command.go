@@ -81,7 +81,7 @@ func (j *job) policy(writesPrefix bool) (*sandbox.Policy, error) {
 	if !confined {
 		return nil, err
 	}
-	policy := &sandbox.Policy{Writable: append([]string{j.sourceDir(), j.tempDir()}, j.runner.writable...)}
+	policy := &sandbox.Policy{Writable: append([]string{j.sourceTop(), j.tempDir()}, j.runner.writable...)}
 	if writesPrefix {
 		policy.Writable = append(policy.Writable, switchdir.Path(j.site.dir))
 		policy.ReadOnly = switchdir.Private(j.site.dir)

@@ -29,6 +29,8 @@ type node struct {
 	// floating is set if this or a dependency has a source with no checksum.
 	floating      bool
 	probe, tested bool
+	// withDoc and withDevSetup are set for a member that was asked for so, if its recipe reads them.
+	withDoc, withDevSetup bool
 
 	planning
 	outcome
@@ -80,7 +82,8 @@ type graph struct {
 	byName map[string]*node
 }
 
-func newGraph(packages []lock.Package, env opam.Env, tested []string) (*graph, error) {
+// newGraph orders packages. Of forMembers only Doc and DevSetup count.
+func newGraph(packages []lock.Package, env opam.Env, tested []string, forMembers opam.DependencyFlags) (*graph, error) {
 	g := &graph{byName: make(map[string]*node, len(packages))}
 	for _, p := range packages {
 		if g.byName[p.Name] != nil {
@@ -93,6 +96,8 @@ func newGraph(packages []lock.Package, env opam.Env, tested []string) (*graph, e
 			return nil, err
 		}
 		n := &node{Package: p, tested: slices.Contains(tested, p.Name)}
+		n.withDoc = p.Member && forMembers.Doc && strings.Contains(recipe(p), "with-doc")
+		n.withDevSetup = p.Member && forMembers.DevSetup && strings.Contains(recipe(p), "with-dev-setup")
 		g.byName[p.Name] = n
 		g.nodes = append(g.nodes, n)
 	}
@@ -108,6 +113,7 @@ func newGraph(packages []lock.Package, env opam.Env, tested []string) (*graph, e
 		n.deps, n.before = slices.Clip(n.declared), slices.Clip(n.declared)
 	}
 	g.addCompiler()
+	g.addMemberDependencies(env)
 	g.addTestDependencies(env)
 	g.order()
 	return g, nil
@@ -240,6 +246,23 @@ func (g *graph) addCompiler() {
 		if !compiler[n] && !slices.Contains(n.deps, ocaml) && (n.Source != nil && !n.probe || strings.Contains(recipe(n.Package), "ocaml:")) {
 			n.deps = append(n.deps, ocaml)
 			n.before = slices.Clip(n.deps)
+		}
+	}
+}
+
+// addMemberDependencies makes a member depend on what it needs with with-doc or with-dev-setup,
+// unless that needs the member.
+func (g *graph) addMemberDependencies(env opam.Env) {
+	for _, n := range g.nodes {
+		if !n.withDoc && !n.withDevSetup {
+			continue
+		}
+		flags := n.flags(env, opam.DependencyFlags{Doc: n.withDoc, DevSetup: n.withDevSetup})
+		for _, d := range g.chosen(n, opam.All(n.Depends, n.Depopts).Reduce(flags)) {
+			if !slices.Contains(n.deps, d) && !reachable([]*node{d}, before)[n] {
+				n.deps = append(n.deps, d)
+				n.before = slices.Clip(n.deps)
+			}
 		}
 	}
 }

@@ -3,6 +3,8 @@ package builder
 import (
 	"strings"
 	"testing"
+
+	"github.com/opamx/opamx/opam"
 )
 
 func TestBuildOrder(t *testing.T) {
@@ -28,7 +30,7 @@ func TestBuildOrder(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			var words []string
-			g, err := newGraph(parse(t, c.packages...), nil, c.tested)
+			g, err := newGraph(parse(t, c.packages...), nil, c.tested, opam.DependencyFlags{})
 			if err != nil {
 				words, g = []string{err.Error()}, &graph{}
 			}

@@ -122,21 +122,29 @@ func (j *job) installFiles(in *installation) error {
 		return err
 	}
 	for _, warning := range warnings {
-		j.say.detail("%v", warning)
+		j.say.warn("%s: %v", j.record.ID(), warning)
 	}
 	for _, entry := range entries {
 		if entry.Section == "misc" {
 			in.misc = append(in.misc, entry)
 		}
 	}
+	replaced := overlaps{}
+	in.registries = j.site.readRegistries()
 	created, err := installfile.Apply(entries, j.sourceDir(), switchdir.Path(j.site.dir), installfile.Options{Before: func(rel string) error {
 		if switchdir.Reserved(rel) {
 			return fmt.Errorf("%s would install %s, which is opamx's own", name, rel)
 		}
-		return j.site.vacate(j.record, rel)
+		return j.site.vacate(j.record, rel, replaced)
 	}})
 	for _, rel := range created {
-		in.paths[rel] = true
+		o, overlapped := replaced[rel]
+		switch {
+		case !overlapped || o.isUnchanged(j.site.onDisk(rel)):
+			in.paths[rel] = true
+		case err == nil:
+			err = j.attributeEdit(in, o.owner, rel)
+		}
 	}
 	return err
 }
@@ -156,10 +164,8 @@ func (j *job) attribute(in *installation, c dirwatch.Change) error {
 			return os.Chmod(path, info.Mode()|0o700)
 		}
 		return nil
-	case c.Kind != dirwatch.Removed:
+	case c.Kind != dirwatch.Removed || fsutil.Exists(path):
 		return j.attributeEdit(in, owner, c.Path)
-	case fsutil.Exists(path):
-		return clash(owner.ID(), j.record.ID(), c.Path)
 	}
 	return incompatible(fmt.Sprintf("%s deletes %s, which belongs to %s", j.record.ID(), c.Path, owner.ID()))
 }
@@ -168,15 +174,21 @@ func (j *job) attribute(in *installation, c dirwatch.Change) error {
 func (j *job) attributeEdit(in *installation, owner *switchdir.Package, rel string) error {
 	file := recorded(owner, rel)
 	isDependency := j.node.needs(j.target.byName[owner.Name])
-	if isDependency && switchdir.Check(j.site.onDisk(rel), *file) == "" {
+	if switchdir.Check(j.site.onDisk(rel), *file) == "" && (isDependency || !isRegistry(rel)) {
+		if !isDependency { // a dependency is there wherever this build is
+			in.paths[rel] = true
+		}
 		return nil
+	}
+	if info, err := os.Lstat(j.site.onDisk(rel)); err != nil || !info.Mode().IsRegular() {
+		return clash(owner.ID(), j.record.ID(), rel)
 	}
 	content, _ := os.ReadFile(j.site.onDisk(rel)) // what cannot be read is no addition
 	text, grew := appended(content, *file)
 	if !grew && isRegistry(rel) {
 		text = newLines(in.registries[rel], content)
 	}
-	if !isRegistry(rel) && (!isDependency || !grew) {
+	if !isRegistry(rel) && (!isDependency || !grew || len(text) == 0) {
 		return clash(owner.ID(), j.record.ID(), rel)
 	}
 	if len(text) > 0 {

@@ -57,9 +57,12 @@ func (r *runner) jobIn(folder *builddir.Folder, t *target, n *node, key buildcac
 	}
 }
 
-func (j *job) sourceDir() string { return filepath.Join(j.folder.Dir, j.record.ID()) }
-func (j *job) tempDir() string   { return filepath.Join(j.folder.Dir, "tmp") }
-func (j *job) logPath() string   { return filepath.Join(j.folder.Dir, "log") }
+// sourceTop holds the unpacked source, and sourceDir is the folder of it in which the commands run.
+func (j *job) sourceTop() string { return filepath.Join(j.folder.Dir, j.record.ID()) }
+func (j *job) sourceDir() string { return filepath.Join(j.sourceTop(), j.definition.Subpath) }
+
+func (j *job) tempDir() string { return filepath.Join(j.folder.Dir, "tmp") }
+func (j *job) logPath() string { return filepath.Join(j.folder.Dir, "log") }
 
 // scope returns the variables of the job's switch, were it to hold the packages that installed knows.
 func (j *job) scope(installed func(name string) *switchdir.Package) switchdir.Scope {
@@ -108,7 +111,7 @@ func (j *job) build(ctx context.Context, builds *buildStore, why string) (*build
 	if err != nil {
 		return nil, err
 	}
-	env := j.env.With(opam.Variables{"with-test": opam.Bool(n.tested), "with-doc": opam.Bool(false), "with-dev-setup": opam.Bool(false)})
+	env := j.env.With(opam.Variables{"with-test": opam.Bool(n.tested), "with-doc": opam.Bool(n.withDoc), "with-dev-setup": opam.Bool(n.withDevSetup)})
 	list := commands(n.Build, env)
 	if n.tested {
 		list = append(list, commands(n.RunTest, j.env)...)
@@ -129,7 +132,7 @@ func (j *job) prepareSource(ctx context.Context) (matchesKey bool, err error) {
 			return false, err
 		}
 	}
-	if err := src.unpack(ctx, j.sourceDir()); err != nil {
+	if err := j.unpack(ctx, src); err != nil {
 		return false, sourceError(n.ID(), err)
 	}
 	matchesKey = true

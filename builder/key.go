@@ -57,6 +57,9 @@ func (t *target) identify(ctx context.Context, n *node) (err error) {
 		}
 	}
 	sources := []string{n.sourceID}
+	if n.Subpath != "" {
+		sources = append(sources, "subpath="+n.Subpath)
+	}
 	for _, extra := range n.ExtraSources {
 		id, err := t.fetcher.Identify(ctx, extra.Source)
 		if err != nil {
@@ -83,6 +86,12 @@ func (t *target) identify(ctx context.Context, n *node) (err error) {
 		if _, hidden := t.Variables[name]; !hidden && mentions(n.Package, text, name) {
 			n.parts = append(n.parts, variablePart(name, value))
 		}
+	}
+	if n.withDoc {
+		n.parts = append(n.parts, variablePart("with-doc", opam.Bool(true)))
+	}
+	if n.withDevSetup {
+		n.parts = append(n.parts, variablePart("with-dev-setup", opam.Bool(true)))
 	}
 	for _, name := range depext.Needed([]lock.Package{n.Package}, t.Variables.Env()) {
 		if version, ok := t.SystemPackages[name]; ok {

@@ -38,6 +38,8 @@ type Options struct {
 
 	// Test names packages to build afresh with their tests.
 	Test []string
+	// MemberDoc and MemberDevSetup are with-doc and with-dev-setup in the commands of the project's own packages.
+	MemberDoc, MemberDevSetup bool
 	// Repair also reinstalls packages whose files have changed, and deletes stray files.
 	Repair bool
 	// NoCache neither takes builds from the cache nor adds them to it.

@@ -17,6 +17,8 @@ type ownership struct {
 	// owners has the files and links, and folders the packages that list each folder.
 	owners  map[string]*switchdir.Package
 	folders map[string]map[*switchdir.Package]bool
+	// coOwners has the further packages that install the same bytes at a path of owners.
+	coOwners map[string][]*switchdir.Package
 	// registries has those files for which isRegistry is true.
 	registries map[string]bool
 	unread     []*switchdir.Package
@@ -25,7 +27,7 @@ type ownership struct {
 func newOwnership(installed []*switchdir.Package) *ownership {
 	return &ownership{
 		owners: map[string]*switchdir.Package{}, folders: map[string]map[*switchdir.Package]bool{},
-		registries: map[string]bool{}, unread: installed,
+		coOwners: map[string][]*switchdir.Package{}, registries: map[string]bool{}, unread: installed,
 	}
 }
 
@@ -49,6 +51,8 @@ func damagedRecord(err error) error {
 func (o *ownership) add(record *switchdir.Package, files []switchdir.File) {
 	for _, f := range files {
 		switch {
+		case !f.Mode.IsDir() && o.owners[f.Path] != nil && o.owners[f.Path] != record:
+			o.coOwners[f.Path] = append(o.coOwners[f.Path], record)
 		case !f.Mode.IsDir():
 			o.owners[f.Path] = record
 			if isRegistry(f.Path) {
@@ -65,9 +69,18 @@ func (o *ownership) add(record *switchdir.Package, files []switchdir.File) {
 func (o *ownership) drop(record *switchdir.Package, files []switchdir.File) {
 	for _, f := range files {
 		delete(o.folders[f.Path], record)
-		if o.owners[f.Path] == record {
+		others := slices.DeleteFunc(o.coOwners[f.Path], func(p *switchdir.Package) bool { return p == record })
+		delete(o.coOwners, f.Path)
+		switch {
+		case o.owners[f.Path] != record:
+		case len(others) > 0:
+			o.owners[f.Path], others = others[0], others[1:]
+		default:
 			delete(o.owners, f.Path)
 			delete(o.registries, f.Path)
+		}
+		if len(others) > 0 {
+			o.coOwners[f.Path] = others
 		}
 	}
 }

@@ -114,7 +114,7 @@ func (j *job) remove(ctx context.Context, r *removal) (err error) {
 			return err
 		}
 	}
-	if err := src.unpack(ctx, j.sourceDir()); err != nil {
+	if err := j.unpack(ctx, src); err != nil {
 		return err
 	}
 	if r.needsSource {

@@ -154,27 +154,45 @@ func (s *site) restore(ctx context.Context, n *node, b *build, entry *buildcache
 		return nil, err
 	}
 	s.tree.RLock()
-	defer s.tree.RUnlock()
-	var err error
-	if entry.Omit, err = s.reserve(record, entry.Files); err != nil {
-		return nil, err
+	err := s.restoreFiles(ctx, record, b, entry, nil)
+	s.tree.RUnlock()
+	if errors.Is(err, errOverlap) {
+		s.tree.Lock()
+		err = s.restoreFiles(ctx, record, b, entry, overlaps{})
+		s.tree.Unlock()
+	}
+	return record, err
+}
+
+// restoreFiles writes a build's files and its record. Only a caller that has the switch to itself
+// gives replaced; without it, another package's file in the way is errOverlap.
+func (s *site) restoreFiles(ctx context.Context, record *switchdir.Package, b *build, entry *buildcache.Entry, replaced overlaps) (err error) {
+	if entry.Omit, err = s.reserve(record, entry.Files, replaced); err != nil {
+		return err
 	}
 	s.journal.Step()
 	if err := entry.Restore(ctx); errors.Is(err, buildcache.ErrUnusable) {
-		return nil, unusableBuild{b}
+		return unusableBuild{b}
 	} else if err != nil {
-		return nil, sourceError(n.ID(), err)
+		return sourceError(record.ID(), err)
+	}
+	for _, rel := range slices.Sorted(maps.Keys(replaced)) {
+		if o := replaced[rel]; !o.isUnchanged(s.onDisk(rel)) {
+			return clash(o.owner.ID(), record.ID(), rel)
+		}
 	}
 	record.SetFiles(slices.DeleteFunc(entry.Files, func(f switchdir.File) bool { return entry.Omit[f.Path] }))
-	return record, s.write(record)
+	return s.write(record)
 }
 
 // buildDir returns where n is usually built.
-func (s *site) buildDir(n *node) string { return filepath.Join(s.CacheDir, "work", n.ID(), n.ID()) }
+func (s *site) buildDir(n *node) string {
+	return filepath.Join(s.CacheDir, "work", n.ID(), n.ID(), n.Subpath)
+}
 
 // reserve makes room for files, and makes them record's. What lies in their way and belongs to no
 // package is removed. It returns the files that another package has, and may keep.
-func (s *site) reserve(record *switchdir.Package, files []switchdir.File) (shared map[string]bool, err error) {
+func (s *site) reserve(record *switchdir.Package, files []switchdir.File, replaced overlaps) (shared map[string]bool, err error) {
 	s.files.mu.Lock()
 	defer s.files.mu.Unlock()
 	paths := make([]string, len(files))
@@ -198,8 +216,14 @@ func (s *site) reserve(record *switchdir.Package, files []switchdir.File) (share
 		switch {
 		case rival != nil && isRegistry(f.Path):
 			shared[f.Path] = true
+		case rival != nil && (f.Mode.IsDir() || s.files.owners[f.Path] == nil):
+			return nil, clash(rival.ID(), record.ID(), f.Path) // a file and a folder
+		case rival != nil && replaced == nil:
+			return nil, errOverlap
 		case rival != nil:
-			return nil, clash(rival.ID(), record.ID(), f.Path)
+			if err := s.setAside(replaced, f.Path); err != nil {
+				return nil, err
+			}
 		case inTheWay:
 			if err := s.journal.Remove(paths[i]); err != nil {
 				return nil, err
@@ -211,7 +235,10 @@ func (s *site) reserve(record *switchdir.Package, files []switchdir.File) (share
 }
 
 // vacate makes room at rel for a file of record. The caller has the switch to itself.
-func (s *site) vacate(record *switchdir.Package, rel string) error {
+func (s *site) vacate(record *switchdir.Package, rel string, replaced overlaps) error {
+	if owner := s.files.owners[rel]; owner != nil && owner != record {
+		return s.setAside(replaced, rel)
+	}
 	if rival := s.files.rival(record, rel, false); rival != nil {
 		return clash(rival.ID(), record.ID(), rel)
 	}
@@ -233,7 +260,7 @@ func (s *site) takeOut(record *switchdir.Package) error {
 	standard := switchdir.Folders()
 	for _, f := range slices.Backward(files) {
 		var err error
-		if !f.Mode.IsDir() && s.files.owners[f.Path] == record {
+		if !f.Mode.IsDir() && s.files.owners[f.Path] == record && len(s.files.coOwners[f.Path]) == 0 {
 			err = s.journal.Remove(s.inJournal(f.Path))
 		} else if len(s.files.folders[f.Path]) == 1 && !slices.Contains(standard, f.Path) {
 			err = s.journal.RemoveEmpty(s.inJournal(f.Path))

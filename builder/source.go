@@ -12,6 +12,8 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/build/patch"
 	"github.com/opamx/opamx/internal/source/fetch"
 	"github.com/opamx/opamx/opam"
@@ -84,6 +86,20 @@ func (src *source) unpack(ctx context.Context, dir string) error {
 		return src.err
 	}
 	return os.Rename(src.dir, dir)
+}
+
+// unpack makes the job's source folders.
+func (j *job) unpack(ctx context.Context, src *source) error {
+	if err := src.unpack(ctx, j.sourceTop()); err != nil {
+		return err
+	}
+	if src.tree == nil {
+		return os.MkdirAll(j.sourceDir(), 0o755)
+	}
+	if _, err := fsutil.Subfolder(j.sourceTop(), j.definition.Subpath); err != nil {
+		return fault.New(fault.Download, "its subpath is not in its source: %w", err)
+	}
+	return nil
 }
 
 // adapt turns the unpacked source into the tree that the commands expect, in opam's order.

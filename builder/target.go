@@ -17,6 +17,7 @@ import (
 	"github.com/opamx/opamx/internal/store/relocate"
 	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/lock"
+	"github.com/opamx/opamx/opam"
 )
 
 // target is a switch and the packages that it must hold: the project's, or a tool's.
@@ -48,7 +49,7 @@ type target struct {
 }
 
 func newTarget(s *settings, dir string, packages []lock.Package, tested []string) (*target, error) {
-	g, err := newGraph(packages, s.Variables.Env(), tested)
+	g, err := newGraph(packages, s.Variables.Env(), tested, opam.DependencyFlags{Doc: s.MemberDoc, DevSetup: s.MemberDevSetup})
 	if err != nil {
 		return nil, err
 	}

@@ -111,6 +111,10 @@ func (m *Manager) Installed(ctx context.Context, names []string) (map[string]str
 	return installed, nil
 }
 
+// VersionsEnterKeys reports whether an upgrade of a system package rebuilds the packages that
+// need it. The first release did not know port and emerge, and its builds there stay valid.
+func (m *Manager) VersionsEnterKeys() bool { return m.Name != "port" && m.Name != "emerge" }
+
 // epel is the package that adds the repository in which some others are found.
 const epel = "epel-release"
 
@@ -164,7 +168,7 @@ func Advice(host platform.Host, names []string) string {
 	}
 	advice := "it needs these system packages, which opamx cannot check here: " + strings.Join(names, ", ")
 	if m, known := For(host.Distribution, host.Family); known && m.Command(names) != nil {
-		advice += "\n      to get them: " + Quote(m.Command(names))
+		advice += "\n  to get them: " + Quote(m.Command(names))
 	}
 	return advice
 }

@@ -48,7 +48,7 @@ func (y *Prepared) writeFiles(change *builder.Transaction, edits []Edit) error {
 	if err := y.checkUnedited(edits); err != nil {
 		return err
 	}
-	complete := true
+	complete := !y.exceedsLock
 	for _, edit := range edits {
 		if err := change.WriteFile(edit.Path, edit.New); err != nil {
 			return err

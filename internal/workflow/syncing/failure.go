@@ -39,6 +39,7 @@ type failure struct {
 	Variables switchdir.Variables `json:"variables"`
 	Mirrors   []string            `json:"mirrors"`
 	Test      []string            `json:"test"`
+	Groups    []string            `json:"groups,omitempty"`
 }
 
 // explain adds to a failure what state is left and what to try.
@@ -49,6 +50,11 @@ func (y *Prepared) explain(ctx context.Context, err error) error {
 		state = "\n" + switchdir.Name + " was not changed"
 	}
 	failure, failed := errors.AsType[*builder.BuildError](err)
+	if failed {
+		if advice := y.system.advice(y.host, failure.Package); advice != "" {
+			err = fmt.Errorf("%w\n  %s", err, advice)
+		}
+	}
 	switch {
 	case ctx.Err() != nil:
 		return fault.New(fault.Interrupted, "interrupted%s", state)
@@ -65,6 +71,7 @@ func (y *Prepared) explain(ctx context.Context, err error) error {
 
 func (y *Prepared) saveFailure(e *builder.BuildError) error {
 	f := failure{Version: failureVersion, Dir: y.root, Base: y.root, Variables: switchdir.Variables(y.target.Variables), Test: y.options.Test}
+	f.Groups = y.choice.Groups
 	packages := slices.Clone(y.target.Packages)
 	if e.Tool != "" {
 		f.Dir, f.Test = toolbox.SwitchDir(y.root, e.Tool), nil
@@ -127,9 +134,13 @@ func BuildShell(ctx context.Context, s *session.Session, root, pkg string, run f
 		return err
 	}
 	o.Dir, o.Base, o.Packages = f.Dir, f.Base, l.Packages
-	if o.SystemPackages, err = newSystem(s, host, o, false).installed(ctx); err != nil {
+	o.MemberDoc, o.MemberDevSetup = slices.Contains(f.Groups, "doc"), slices.Contains(f.Groups, "dev")
+	system := newSystem(s, host, o, false)
+	installed, err := system.installed(ctx)
+	if err != nil {
 		return err
 	}
+	o.SystemPackages = system.forKeys(installed)
 	return builder.Debug(ctx, o, name, folder, func(dir string, environ []string) error {
 		display.Hide()
 		return run(dir, environ)

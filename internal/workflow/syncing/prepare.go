@@ -12,11 +12,13 @@ import (
 	"github.com/opamx/opamx/internal/build/opamshim"
 	"github.com/opamx/opamx/internal/cli/progress"
 	"github.com/opamx/opamx/internal/cli/session"
+	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/host/platform"
 	"github.com/opamx/opamx/internal/store/stamp"
 	"github.com/opamx/opamx/internal/store/toolbox"
 	"github.com/opamx/opamx/internal/workflow/activation"
 	"github.com/opamx/opamx/internal/workflow/caching"
+	"github.com/opamx/opamx/internal/workflow/locking"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"
@@ -31,8 +33,11 @@ type Prepared struct {
 	target  *Target
 	mirrors []string
 	host    platform.Host
+	system  *system
 	// toolChanges is how the tools differ from the installed ones.
 	toolChanges []lock.Change
+	// exceedsLock is set if the target has packages for tests, which the next sync must remove.
+	exceedsLock bool
 	plan        *builder.Plan
 	started     time.Time
 }
@@ -91,11 +96,30 @@ func (y *Prepared) selectPackages(ctx context.Context, l *lock.Lock) (err error)
 	if y.options.ToolsOnly {
 		y.target.Packages = nil
 	}
+	if err := y.addTestDependencies(ctx, l); err != nil {
+		return err
+	}
 	y.toolChanges = lock.DiffTools(toolbox.Installed(y.root), y.target.Tools)
 	inputs, err := stamp.TakeSince(y.began, y.root, y.project.Watched, y.target.folders(y.root))
 	inputs.Add(y.inputs)
 	y.inputs = inputs
 	return err
+}
+
+// addTestDependencies adds to the target what the tests that were asked for need.
+func (y *Prepared) addTestDependencies(ctx context.Context, l *lock.Lock) error {
+	if len(y.options.Test) == 0 {
+		return nil
+	}
+	request := locking.TestRequest{Environment: y.choice.Environment, Platform: y.target.Platform, Installed: y.target.Packages, Tested: y.options.Test}
+	extra, err := locking.TestDependencies(ctx, y.Session, y.project, l, request)
+	if err != nil || len(extra) == 0 {
+		return err
+	}
+	y.UI.Notef("adding %s for the tests, until the next sync", ui.Count(len(extra), "package"))
+	y.target.Packages = append(y.target.Packages, extra...)
+	y.exceedsLock = true
+	return nil
 }
 
 // makePlan plans the sync. If that shows system packages to be missing and the user has them
@@ -106,19 +130,23 @@ func (y *Prepared) makePlan(ctx context.Context) error {
 		return err
 	}
 	o.Dir, o.Packages = y.root, y.target.Packages
+	o.MemberDoc, o.MemberDevSetup = slices.Contains(y.choice.Groups, "doc"), slices.Contains(y.choice.Groups, "dev")
 	o.Tools = map[string][]lock.Package{}
 	maps.Copy(o.Tools, y.target.Tools)
 	system := newSystem(y.Session, y.host, o, y.options.InstallDepexts)
+	y.system = system
 	for {
-		if o.SystemPackages, err = system.installed(ctx); err != nil {
+		installed, err := system.installed(ctx)
+		if err != nil {
 			return err
 		}
+		o.SystemPackages = system.forKeys(installed)
 		if y.plan, err = builder.NewPlan(ctx, y.lock, o); err != nil {
 			return err
 		}
 		arriving := slices.DeleteFunc(y.plan.Steps(), func(step builder.Step) bool { return step.Action == builder.Remove })
 		y.display.Expect(len(arriving))
-		command, err := system.review(arriving, o.SystemPackages)
+		command, err := system.review(arriving, installed)
 		if err != nil || command == nil {
 			return err
 		}

@@ -69,6 +69,23 @@ func (sys *system) installed(ctx context.Context) (map[string]string, error) {
 	return versions, ctx.Err()
 }
 
+// forKeys returns the installed versions that enter cache keys.
+func (sys *system) forKeys(installed map[string]string) map[string]string {
+	if sys.manager == nil || !sys.manager.VersionsEnterKeys() {
+		return nil
+	}
+	return installed
+}
+
+// advice names the system packages of a package that failed, unless they are known to be there.
+func (sys *system) advice(host platform.Host, id string) string {
+	if sys == nil || sys.manager != nil {
+		return ""
+	}
+	failed := slices.DeleteFunc(slices.Clone(sys.packages), func(p lock.Package) bool { return p.ID() != id })
+	return depext.Advice(host, depext.Needed(failed, sys.env))
+}
+
 // missing returns the system packages that the steps lack, and a line for each package that lacks some.
 func (sys *system) missing(steps []builder.Step, installed map[string]string) (names, lines []string) {
 	for _, p := range sys.packages {
@@ -107,12 +124,12 @@ func (sys *system) review(steps []builder.Step, installed map[string]string) (co
 	skip := os.Getenv(skipVariable)
 	switch {
 	case possible && sys.mayInstall && !sys.DryRun:
-		return command, nil
+		return sys.manager.Unattended(names), nil
 	case sys.DryRun || skip != "" && skip != "0":
 		sys.UI.Warnf("%s", text)
 		return nil, nil
 	case possible && sys.UI.Confirm(text+"\nRun that now?"):
-		return command, nil
+		return sys.manager.Unattended(names), nil
 	}
 	return nil, fault.New(fault.Build, "%s", text).
 		WithHint("run that, or `opamx sync --install-depexts`; if you have them\n      from elsewhere, set %s=1", skipVariable)

@@ -21,6 +21,8 @@ type Target struct {
 	lock.Solution
 	// Variables are the manifest's and the system compiler's.
 	Variables opam.Variables
+	// Platform is the one of the lock's that fits the host.
+	Platform string
 }
 
 // Select picks a lock's packages for this host and a choice of groups, and checks
@@ -35,7 +37,7 @@ func Select(ctx context.Context, p *project.Project, l *lock.Lock, choice stamp.
 	if err != nil {
 		return nil, err
 	}
-	t := &Target{Solution: view.Solution, Variables: opam.Variables{}}
+	t := &Target{Solution: view.Solution, Variables: opam.Variables{}, Platform: name}
 	t.Packages = lock.Select(view.Packages, name, choice.Groups)
 	if view.Variables["sys-ocaml-version"].Defined() {
 		system, err := locking.SystemOCaml(ctx, p.Manifest)

@@ -22,17 +22,16 @@ func Regenerate(path string, data []byte, before, after []*opam.Formula) ([]byte
 	if err != nil {
 		return nil, err
 	}
-	eol := lineEndOf(f.text)
-	value := "[" + eol
+	lines := []string{"["}
 	for _, atom := range after {
 		item := atom.String()
 		i := slices.IndexFunc(before, func(old *opam.Formula) bool { return sameFormula(old, atom) })
 		if i >= 0 && i < len(f.entries) && f.entries[i].Name == atom.Name && isCurrent(f.entries[i], atom) {
 			item = s.list.source(i)
 		}
-		value += "  " + item + eol
+		lines = append(lines, "  "+item)
 	}
-	f.text = s.withValue(value + "]")
+	f.text = s.withValue(strings.Join(append(lines, "]"), lineEndOf(f.text)))
 	return f.Bytes(), nil
 }
 

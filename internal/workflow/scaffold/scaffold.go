@@ -72,5 +72,6 @@ const duneProject = `(lang dune %s)
 (package
  (name %[2]s)
  (synopsis "Say in one line what %[2]s does")
- (depends ocaml))
+ (depends
+  ocaml))
 `

@@ -9,40 +9,7 @@ import (
 
 	"github.com/opamx/opamx/builder"
 	"github.com/opamx/opamx/internal/cli/ui"
-	"github.com/opamx/opamx/internal/store/switchdir"
 )
-
-func (y *Prepared) printPlan(result *builder.Result) {
-	if !y.options.ToolsOnly {
-		y.printSteps(result, "")
-	}
-	for _, name := range slices.Sorted(maps.Keys(result.Tools)) {
-		y.printSteps(result.Tools[name], " for "+name)
-	}
-	y.UI.Changes(result.Changes)
-	if len(result.Plan)+len(result.Mended) == 0 && !y.options.ToolsOnly {
-		y.UI.Statusf("Would change none of the %s", ui.Count(len(y.target.Packages), "package"))
-	}
-	y.UI.Changes(y.toolChanges)
-}
-
-// printSteps lists the plan for one switch. suffix names the tool that it is for, if any.
-func (y *Prepared) printSteps(result *builder.Result, suffix string) {
-	for _, step := range result.Plan {
-		verb := string(step.Action)
-		if step.Action == builder.Probe {
-			verb = "check"
-		}
-		line := fmt.Sprintf("Would %s %s%s", verb, y.UI.ErrStyle.Bold(step.Package), suffix)
-		if len(step.Reasons) > 0 {
-			line += ": " + ui.Plain(strings.Join(step.Reasons, "; "))
-		}
-		y.UI.Statusf("%s", line)
-	}
-	for _, path := range result.Mended {
-		y.UI.Statusf("Would mend %s/%s", switchdir.Name, ui.Plain(path))
-	}
-}
 
 func (y *Prepared) printSummary(result *builder.Result) {
 	elapsed := ui.Elapsed(time.Since(y.started))

@@ -32,6 +32,8 @@ type Lock struct {
 type Solution struct {
 	Packages []Package
 	Tools    map[string][]Package
+	// LeftOutGroups had no solution together with the rest, so Packages lacks what they need.
+	LeftOutGroups []string
 }
 
 // Repository records the state of a repository when the lock was solved.

@@ -21,6 +21,7 @@ const formatVersion = 2
 type fileLock struct {
 	Version      int                     `toml:"version"`
 	Platforms    []string                `toml:"platforms"`
+	LeftOut      []string                `toml:"left-out-groups"`
 	Request      Request                 `toml:"request"`
 	Members      map[string]opam.Version `toml:"members"`
 	Repositories []Repository            `toml:"repository"`
@@ -32,6 +33,7 @@ type fileLock struct {
 
 type fileSolution struct {
 	Name     string         `toml:"name"`
+	LeftOut  []string       `toml:"left-out-groups"`
 	Packages []filePackage  `toml:"package"`
 	Tools    []fileSolution `toml:"tool"`
 }
@@ -112,7 +114,7 @@ func (r *reader) lock() (*Lock, error) {
 		return nil, damaged(fmt.Errorf("%s:%d: the lock is cut short: it does not end with `%s`", path, strings.Count(strings.TrimSpace(text), "\n")+1, endTable))
 	}
 	l := &Lock{Format: file.Version, Platforms: file.Platforms, Request: file.Request, Members: file.Members, Repositories: file.Repositories}
-	l.Solution = r.solution(fileSolution{Packages: file.Packages, Tools: file.Tools})
+	l.Solution = r.solution(fileSolution{LeftOut: file.LeftOut, Packages: file.Packages, Tools: file.Tools})
 	l.Environments = named(r, file.Environments, r.solution)
 	for _, name := range sortedKeys(l.Members) {
 		r.check(name, l.Members[name].Check())
@@ -169,7 +171,7 @@ func named[T any](r *reader, tables []fileSolution, read func(fileSolution) T) m
 }
 
 func (r *reader) solution(s fileSolution) Solution {
-	return Solution{Packages: r.packages(s), Tools: named(r, s.Tools, r.packages)}
+	return Solution{Packages: r.packages(s), Tools: named(r, s.Tools, r.packages), LeftOutGroups: s.LeftOut}
 }
 
 func (r *reader) packages(s fileSolution) []Package {

@@ -26,6 +26,7 @@ func (l *Lock) Bytes() []byte {
 	w.Grow(1024 * (1 + len(l.Packages)))
 	fmt.Fprintf(w, "version = %d\n# Written by opamx. Edit opamx.toml, then run `opamx lock`.\n", w.format)
 	w.list("platforms", slices.Sorted(slices.Values(l.Platforms)))
+	w.list("left-out-groups", slices.Sorted(slices.Values(l.LeftOutGroups)))
 	w.WriteString("\n[request]\n")
 	for _, key := range sortedKeys(l.Request) {
 		w.line(key, tomltext.String(l.Request[key]))
@@ -47,6 +48,7 @@ func (l *Lock) Bytes() []byte {
 	for _, name := range sortedKeys(l.Environments) {
 		w.WriteString("\n[[environment]]\n")
 		w.text("name", name)
+		w.list("left-out-groups", slices.Sorted(slices.Values(l.Environments[name].LeftOutGroups)))
 		w.solution("environment.", l.Environments[name])
 	}
 	if w.format >= firstCheckedFormat {

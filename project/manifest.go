@@ -41,10 +41,14 @@ type Manifest struct {
 	Environments                                map[string]Environment
 	Audit                                       Audit
 
-	path        string
-	membersLine int // zero for the default
-	warnings    []string
+	path              string
+	membersLine       int // zero for the default
+	setsDefaultGroups bool
+	warnings          []string
 }
+
+// SetsDefaultGroups reports whether DefaultGroups was written in the file.
+func (m *Manifest) SetsDefaultGroups() bool { return m.setsDefaultGroups }
 
 // Repository is a source of package definitions. Line is zero for the default one.
 type Repository struct {

@@ -74,6 +74,7 @@ func (r *reader) project(n *tomldoc.Node, m *Manifest) {
 	}
 	m.AddTo = r.word(n.Get("add-to"))
 	m.DefaultGroups = r.groupNames(n.Get("default-groups"), m)
+	m.setsDefaultGroups = m.DefaultGroups != nil
 	if m.DefaultGroups == nil {
 		m.DefaultGroups = []string{"test", "dev"}
 	}

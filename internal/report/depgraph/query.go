@@ -29,6 +29,7 @@ func (q Query) Open(ctx context.Context, s *session.Session, p *project.Project)
 	if q.Selection.NoDefaultGroups || len(q.Selection.Groups) > 0 {
 		part.Groups = append([]string{}, q.Selection.Groups...) // not nil, which would mean all
 	}
+	q.Locking.Needed = q.Selection.Needed()
 	result, err := locking.Ensure(ctx, s, p, q.Locking)
 	if err != nil {
 		return nil, Part{}, err

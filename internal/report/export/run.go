@@ -101,6 +101,7 @@ func (o Options) subject(ctx context.Context, s *session.Session, p *project.Pro
 	if err != nil {
 		return subject{}, err
 	}
+	o.Locking.Needed = o.Selection.Needed()
 	locked, err := locking.Ensure(ctx, s, p, o.Locking)
 	if err != nil {
 		return subject{}, err

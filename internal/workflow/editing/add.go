@@ -95,12 +95,14 @@ func (d *draft) add(ctx context.Context, requested []entry) error {
 	if err := d.write(entries); err != nil {
 		return err
 	}
+	for _, e := range entries {
+		d.group = e.table.Group
+	}
 	if err := d.solve(ctx, locking.Options{}); err != nil {
 		return withAddHint(err, requested, entries)
 	}
 	var bounded []entry
 	for _, e := range entries {
-		d.group = e.table.Group
 		existed := e.table.has(before, e.name)
 		switch {
 		case existed && e.isBare():

@@ -162,6 +162,9 @@ func (d *draft) did(v verb, format string, args ...any) {
 
 func (d *draft) solve(ctx context.Context, o locking.Options) (err error) {
 	o.NoWrite = true
+	// An edit may not make the lock leave out a group that is installed, or that it adds to.
+	o.Needed = syncing.LastSelection(d.project).Needed()
+	o.Needed.Names = append(o.Needed.Names, d.group)
 	d.locked, err = locking.Ensure(ctx, d.Session, d.project, o)
 	return err
 }

@@ -73,11 +73,13 @@ func (d *draft) addToMember(ctx context.Context, m project.Member, requested []e
 			d.did(set, "%s in %s", e, e.table)
 		}
 	}
+	for _, e := range entries {
+		d.group = e.table.Group
+	}
 	if err := d.solve(ctx, locking.Options{}); err != nil {
 		return withAddHint(err, requested, entries)
 	}
 	for i, e := range entries {
-		d.group = e.table.Group
 		if !results[i].existed && e.isBare() {
 			e.version = defaultBound(d.locked.Lock, e)
 			if _, err := d.setInMember(m, e); err != nil {

@@ -34,6 +34,8 @@ type Options struct {
 	AsOf   time.Time
 	// Locked makes a stale lock an error; Frozen uses the lock without looking.
 	Locked, Frozen bool
+	// Needed are the groups that the command has asked for.
+	Needed NeededGroups
 	// NoWrite leaves saving the lock to the caller.
 	NoWrite bool
 	// Seed holds versions to prefer over those of the previous lock.
@@ -68,7 +70,7 @@ func Ensure(ctx context.Context, s *session.Session, p *project.Project, o Optio
 		return nil, err
 	}
 	if o.Frozen {
-		return &Result{Lock: current, Changes: []lock.Change{}}, nil
+		return currentResult(current, o)
 	}
 	for _, warning := range p.Warnings {
 		s.UI.Warnf("%s", warning)
@@ -82,14 +84,15 @@ func Ensure(ctx context.Context, s *session.Session, p *project.Project, o Optio
 	}
 	if current != nil && !o.Forced() {
 		reasons := l.stale(current)
-		if len(reasons) == 0 {
+		tryGroups := !o.Locked && o.Needed.check(current) != nil
+		switch {
+		case len(reasons) == 0 && !tryGroups:
 			l.warnOfOtherFormatter(current)
-			return &Result{Lock: current, Changes: []lock.Change{}}, nil
-		}
-		if o.Locked {
+			l.noteLeftOutDefaults(current)
+			return currentResult(current, o)
+		case o.Locked:
 			return nil, staleError(reasons)
-		}
-		if !o.NoWrite { // a caller that saves the lock itself has just changed the manifest
+		case len(reasons) > 0 && !o.NoWrite: // a caller that saves the lock itself has just changed the manifest
 			s.UI.Statusf("Locking again: %s", summary(reasons))
 		}
 	}
@@ -113,6 +116,14 @@ func Ensure(ctx context.Context, s *session.Session, p *project.Project, o Optio
 		return result, next.Write(path)
 	}
 	return result, nil
+}
+
+// currentResult returns a lock unchanged, if it has the groups that the command needs.
+func currentResult(current *lock.Lock, o Options) (*Result, error) {
+	if err := o.Needed.check(current); err != nil {
+		return nil, err
+	}
+	return &Result{Lock: current, Changes: []lock.Change{}}, nil
 }
 
 // Stale returns the project's lock and the reasons, if any, why it is out of date.

@@ -13,7 +13,7 @@ func (l *locker) solveEnvironment(ctx context.Context, e environment) (lock.Solu
 			return lock.Solution{}, err
 		}
 	}
-	a, err := l.resolveRenumbering(ctx, e)
+	a, e, err := l.resolveLeavingOut(ctx, e)
 	if err != nil {
 		return lock.Solution{}, err
 	}
@@ -33,7 +33,7 @@ func (l *locker) solveEnvironment(ctx context.Context, e environment) (lock.Solu
 		l.warnUnusedPins(a.problem, packages)
 	}
 	tools, err := l.solveTools(ctx, e, packages)
-	return lock.Solution{Packages: packages, Tools: tools}, err
+	return lock.Solution{Packages: packages, Tools: tools, LeftOutGroups: e.leftOut}, err
 }
 
 // pinnedProblem returns the problem of an environment's own packages, with its pins resolved.

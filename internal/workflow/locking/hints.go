@@ -2,6 +2,7 @@ package locking
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -26,10 +27,24 @@ func (l *locker) withHints(pr *problem, err error) error {
 		_, pinned := pr.pins[atom.Name]
 		return !pinned && l.mayHaveGone(atom)
 	}
-	if !slices.ContainsFunc(conflict.Unmatched, gone) {
-		return err
+	hints := []string{conflict.Hint()}
+	if slices.ContainsFunc(conflict.Unmatched, gone) {
+		hints = append(hints, l.goneHint())
+	} else if group := l.defaultGroupIn(conflict); group != "" {
+		hints = append(hints, fmt.Sprintf("or take `%s` out of default-groups under [project], and the rest is locked without it", group))
 	}
-	return fault.New(fault.NoSolution, "%w", err).WithHint("%s\n      %s", conflict.Hint(), l.goneHint())
+	return fault.New(fault.NoSolution, "%w", err).WithHint("%s", strings.Join(hints, "\n      "))
+}
+
+// defaultGroupIn returns one of the default groups whose requirement is part of a conflict, or "".
+// A conflict with a single reason is a mistake in that line, which is better mended.
+func (l *locker) defaultGroupIn(conflict *resolver.Conflict) string {
+	for _, r := range conflict.Reasons {
+		if len(conflict.Reasons) > 1 && r.Group != "" && l.isRequired(environment{}, r.Group) {
+			return r.Group
+		}
+	}
+	return ""
 }
 
 // mayHaveGone reports whether an atom that nothing meets may ask for a version that the

@@ -66,11 +66,15 @@ type environment struct {
 	name     string
 	compiler *project.Compiler
 	groups   []string // nil: all of them
+	leftOut  []string // groups that have no solution
 }
 
 func (e environment) usesSystem() bool { return e.compiler != nil && e.compiler.System }
 
 func (e environment) has(group string) bool {
+	if slices.Contains(e.leftOut, group) {
+		return false
+	}
 	return group == "" || e.groups == nil || slices.Contains(e.groups, group)
 }
 
@@ -89,7 +93,7 @@ func (l *locker) environments() []environment {
 		if e.Compiler == nil {
 			e.Compiler = l.manifest.Compiler
 		}
-		all = append(all, environment{name, e.Compiler, e.Groups})
+		all = append(all, environment{name: name, compiler: e.Compiler, groups: e.Groups})
 	}
 	return all
 }

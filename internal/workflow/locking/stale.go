@@ -105,6 +105,12 @@ func (l *locker) stale(current *lock.Lock) []string {
 	}
 	for _, e := range l.environments() {
 		solution := e.in(current)
+		e.leftOut = solution.LeftOutGroups
+		for _, group := range e.leftOut {
+			if l.isRequired(e, group) {
+				reasons = append(reasons, "it leaves out the default group "+group)
+			}
+		}
 		pr := l.projectProblem(e, Members(l.project, current))
 		reasons = append(reasons, l.editedPins(pr, solution.Packages)...)
 		reasons = append(reasons, pr.inconsistencies(solution.Packages)...)

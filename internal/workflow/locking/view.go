@@ -42,7 +42,10 @@ func NewView(p *project.Project, current *lock.Lock, environmentName, platform s
 	if _, locked := current.Environments[environmentName]; i < 0 || i > 0 && !locked {
 		return nil, fault.New(fault.Stale, "%s has no environment `%s`", lock.FileName, environmentName).WithHint("run `opamx lock`")
 	}
-	whole, pr := environments[i].in(current), l.projectProblem(environments[i], Members(p, current))
+	e := environments[i]
+	whole := e.in(current)
+	e.leftOut = whole.LeftOutGroups
+	pr := l.projectProblem(e, Members(p, current))
 	v := &View{Platform: platform, Variables: pr.targets[0].Variables, problem: pr}
 	v.Packages, v.Tools = lock.On(whole.Packages, platform), map[string][]lock.Package{}
 	for tool, packages := range whole.Tools {

@@ -74,6 +74,11 @@ func LastSelection(p *project.Project) Selection {
 	return s
 }
 
+// Needed returns the groups that the selection asks for beyond the defaults.
+func (s Selection) Needed() locking.NeededGroups {
+	return locking.NeededGroups{Environment: s.Environment, Names: s.Groups, All: s.AllGroups}
+}
+
 // knownGroups returns the groups that were solved for the selected environment.
 func (s Selection) knownGroups(m *project.Manifest) []string {
 	if groups := m.Environments[s.Environment].Groups; groups != nil {

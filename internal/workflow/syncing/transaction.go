@@ -88,9 +88,11 @@ func (tx *Transaction) loadAndSolve(ctx context.Context, o Options) (*project.Pr
 	if err != nil {
 		return nil, nil, err
 	}
-	if _, err := o.choose(p); err != nil { // a mistyped group need not wait for the solver
+	choice, err := o.choose(p) // a mistyped group need not wait for the solver
+	if err != nil {
 		return nil, nil, err
 	}
+	o.Locking.Needed = parseFlags(choice.Flags).Needed()
 	unsaved := *tx.Session
 	unsaved.DryRun = true
 	locked, err := locking.Ensure(ctx, &unsaved, p, o.Locking)

@@ -291,7 +291,8 @@ func (s *site) track(run func() error, judge func(dirwatch.Change) error) (err e
 	s.journal.Step()
 	changes, err := s.watcher.Changes()
 	for _, change := range changes {
-		if verdict := judge(change); err == nil {
+		verdict := judge(change)
+		if err == nil {
 			err = verdict
 		}
 	}

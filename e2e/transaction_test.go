@@ -31,7 +31,8 @@ func newSite(t *testing.T) site {
 }
 
 func (s site) check(err error) {
-	if s.Helper(); err != nil {
+	s.Helper()
+	if err != nil {
 		s.Fatal(err)
 	}
 }
@@ -114,11 +115,13 @@ func TestKilledUpgradeLeavesTheOldOrTheNewState(t *testing.T) {
 		s.runUntil(1+step%7, "verify") // the recovery may be killed as well
 		s.run("verify")
 		state := s.contents()
-		if states[state]++; state != old && state != wanted {
+		states[state]++
+		if state != old && state != wanted {
 			t.Fatalf("killed at step %d, the switch is neither old nor new; from the old one:\n%s", step, cmp.Diff(old, state))
 		}
 	}
-	if t.Logf("%d kills left the old state, %d the new", states[old], states[wanted]); states[old] < 30 || states[wanted] == 0 {
+	t.Logf("%d kills left the old state, %d the new", states[old], states[wanted])
+	if states[old] < 30 || states[wanted] == 0 {
 		t.Error("too few steps were tried")
 	}
 }
@@ -150,7 +153,8 @@ func TestStoppedSyncLeavesNoProcessAndTheOldState(t *testing.T) {
 			s.check(cmd.Start())
 			s.awaitPipe(reader, true)
 			s.check(cmd.Process.Signal(signal))
-			if _ = cmd.Wait(); signal != syscall.SIGKILL && cmd.ProcessState.ExitCode() != 130 {
+			_ = cmd.Wait()
+			if signal != syscall.SIGKILL && cmd.ProcessState.ExitCode() != 130 {
 				t.Errorf("%v\n%s", cmd.ProcessState, &output)
 			}
 			s.run("verify")

@@ -117,13 +117,15 @@ func (w *Watcher) check(rel string, written bool) error {
 	switch {
 	case !known || before.kind != now.kind:
 		w.forget(rel)
-		if w.changes = append(w.changes, Change{rel, Added, info.IsDir()}); info.IsDir() {
+		w.changes = append(w.changes, Change{rel, Added, info.IsDir()})
+		if info.IsDir() {
 			w.folders[rel] = map[string]stamp{}
 		}
 	case !info.IsDir() && (written || before != now):
 		w.changes = append(w.changes, Change{Path: rel, Kind: Written})
 	}
-	if siblings[rel] = now; info.IsDir() {
+	siblings[rel] = now
+	if info.IsDir() {
 		return w.scan(rel)
 	}
 	return nil

@@ -25,12 +25,14 @@ func TestChangesAreTheSameWithAndWithoutNotifications(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if t.Cleanup(w.Close); !notified {
+		t.Cleanup(w.Close)
+		if !notified {
 			w.notifier.close()
 		}
 		for _, step := range steps {
 			cmd := exec.Command("sh", "-ec", step.script)
-			if cmd.Dir = dir; cmd.Run() != nil {
+			cmd.Dir = dir
+			if cmd.Run() != nil {
 				t.Fatalf("%s failed", step.script)
 			}
 			changes, err := w.Changes()

@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/host/platform"
@@ -142,7 +143,7 @@ func rsync(ctx context.Context, address, file string) error {
 	dir := file + ".d"
 	defer fsutil.RemoveAll(dir) //nolint:errcheck // what is left is scratch
 	args := []string{"--recursive"}
-	for _, name := range [...]string{"_build", "_opam", ".git", ".hg", "_darcs"} {
+	for _, name := range [...]string{dirname.Build, dirname.Switch, ".git", ".hg", "_darcs"} {
 		args = append(args, "--exclude="+name)
 	}
 	if err := run(append(args, "--", source+"/", dir)...); err != nil {
@@ -157,7 +158,8 @@ func rsyncSource(address string) (source string, options []string, err error) {
 	scheme, rest, found := strings.Cut(source, "://")
 	if !found {
 		rest = source
-	} else if host, path, _ := strings.Cut(rest, "/"); scheme != "rsync" {
+	} else if scheme != "rsync" {
+		host, path, _ := strings.Cut(rest, "/")
 		colon := strings.LastIndexByte(host, ':')
 		switch port := host[colon+1:]; {
 		case colon <= strings.LastIndexByte(host, ']'):

@@ -49,7 +49,8 @@ type Submodule struct{ Path, Address, Commit string }
 
 // Exact reports whether u names a fixed revision, rather than a branch or a tag.
 func Exact(u opam.URL) bool {
-	if patch, digest, _ := strings.Cut(u.Ref, "-"); u.Backend == opam.Darcs {
+	if u.Backend == opam.Darcs {
+		patch, digest, _ := strings.Cut(u.Ref, "-")
 		return isHex(patch, 40, 40) && isHex(digest, 64, 64)
 	}
 	return u.IsVCS() && isHex(u.Ref, 40, 40)

@@ -23,6 +23,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/limits"
 )
 
@@ -131,7 +132,7 @@ func (l *lister) walk(dir, prefix string, s scope) error {
 
 func neverSource(name string) bool {
 	switch name {
-	case "_build", "_opam", "opamx.lock", ".git", ".hg", "_darcs":
+	case dirname.Build, dirname.Switch, "opamx.lock", ".git", ".hg", "_darcs":
 		return true
 	}
 	return false

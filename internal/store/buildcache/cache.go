@@ -22,6 +22,8 @@ import (
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/opamx/opamx/internal/base/fsutil"
 )
 
 // Cache is the build cache on this machine.
@@ -83,7 +85,7 @@ func (c *Cache) Lookup(ctx context.Context, key Key, prefix string) (*Entry, boo
 
 func (c *Cache) open(key Key, id, prefix string) *Entry {
 	dir := filepath.Join(c.packageDir(key), id)
-	release, err := hold(dir, unix.LOCK_SH)
+	release, err := fsutil.HoldShared(dir)
 	if err != nil {
 		return nil
 	}
@@ -204,37 +206,4 @@ func (c *Cache) discard(dir string) error {
 	err = os.Rename(dir, filepath.Join(trash, "entry"))
 	_ = os.Remove(filepath.Dir(dir)) // if it is empty
 	return errors.Join(err, os.RemoveAll(trash))
-}
-
-// hold locks an entry's folder. It fails with fs.ErrNotExist if the entry went meanwhile,
-// and with unix.EWOULDBLOCK if how says not to wait.
-func hold(dir string, how int) (release func(), err error) {
-	f, err := os.Open(dir)
-	if err != nil {
-		return nil, err
-	}
-	err = unix.EINTR
-	for errors.Is(err, unix.EINTR) {
-		err = unix.Flock(int(f.Fd()), how)
-	}
-	// Where the file system has no locks, the checksums alone keep readers right.
-	if !errors.Is(err, unix.EWOULDBLOCK) {
-		err = stillAt(f, dir)
-	}
-	if err != nil {
-		return nil, errors.Join(err, f.Close())
-	}
-	// A child between fork and exec shares the lock, so closing alone may not release it.
-	return func() { _, _ = unix.Flock(int(f.Fd()), unix.LOCK_UN), f.Close() }, nil
-}
-
-func stillAt(f *os.File, path string) error {
-	held, err := f.Stat()
-	if err != nil {
-		return err
-	}
-	if now, err := os.Stat(path); err != nil || !os.SameFile(held, now) {
-		return fs.ErrNotExist
-	}
-	return nil
 }

@@ -350,7 +350,8 @@ func TestManyUsersBesideAPrune(t *testing.T) {
 	}
 	users.Wait()
 	stop()
-	if pruner.Wait(); len(*warnings) > 0 {
+	pruner.Wait()
+	if len(*warnings) > 0 {
 		t.Error(*warnings)
 	}
 }

@@ -6,8 +6,9 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"sync"
 	"time"
+
+	"github.com/opamx/opamx/internal/base/par"
 )
 
 // probeTime bounds the wait for a tool to tell its version.
@@ -18,11 +19,11 @@ const probeTime = 30 * time.Second
 func HostParts(ctx context.Context, environ []string) []Part {
 	probes := toolProbes()
 	parts := make([]Part, len(probes))
-	var group sync.WaitGroup
-	for i, probe := range probes {
-		group.Go(func() { parts[i] = Part{Toolchain, probe.name, firstLine(ctx, environ, probe.script)} })
-	}
-	group.Wait()
+	// The loop fails only if ctx ends, which the caller will notice too.
+	_ = par.Each(ctx, len(probes), len(probes), func(ctx context.Context, i int) error {
+		parts[i] = Part{Toolchain, probes[i].name, firstLine(ctx, environ, probes[i].script)}
+		return nil
+	})
 
 	variables := map[string]string{}
 	for _, entry := range environ {

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/store/relocate"
 )
 
@@ -81,7 +82,7 @@ func (e *Entry) Restore(ctx context.Context) error {
 
 // hold locks the entry, provided that it is still the build that was looked up.
 func (e *Entry) hold() (release func(), err error) {
-	if release, err = hold(e.dir, unix.LOCK_SH); err != nil {
+	if release, err = fsutil.HoldShared(e.dir); err != nil {
 		return nil, ErrUnusable
 	}
 	if header, err := readHeader(e.dir); err != nil || header != e.manifest.header {

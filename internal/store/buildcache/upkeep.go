@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"github.com/opamx/opamx/internal/base/fsutil"
 )
 
 // abandonedAfter is how long a scratch folder may lie unchanged before its owner is taken for dead.
@@ -74,8 +74,8 @@ func stat(dir string) (Stored, bool) {
 
 // Remove deletes an entry, unless it is being read or is gone.
 func (c *Cache) Remove(s Stored) (removed bool, err error) {
-	release, err := hold(s.dir, unix.LOCK_EX|unix.LOCK_NB)
-	if errors.Is(err, unix.EWOULDBLOCK) || errors.Is(err, fs.ErrNotExist) {
+	release, err := fsutil.TryHoldExclusive(s.dir)
+	if errors.Is(err, fsutil.ErrBusy) || errors.Is(err, fs.ErrNotExist) {
 		return false, nil
 	} else if err != nil {
 		return false, err
@@ -98,7 +98,7 @@ func (c *Cache) Sweep() {
 // Read checks every byte of an entry and, if it is sound, calls use (unless nil) with its
 // folder, which stays meanwhile. An entry that is gone gives fs.ErrNotExist itself.
 func (c *Cache) Read(ctx context.Context, s Stored, use func(dir string) error) error {
-	release, err := hold(s.dir, unix.LOCK_SH)
+	release, err := fsutil.HoldShared(s.dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return fs.ErrNotExist
 	} else if err != nil {

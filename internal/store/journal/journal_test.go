@@ -21,7 +21,8 @@ func newSite(t *testing.T, script string) Site {
 }
 
 func check(t *testing.T, err error) {
-	if t.Helper(); err != nil {
+	t.Helper()
+	if err != nil {
 		t.Fatal(err)
 	}
 }

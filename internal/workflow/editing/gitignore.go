@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/fsutil"
 )
 
@@ -24,7 +25,7 @@ func ignoreSwitch(root string) error {
 	}
 	for line := range strings.Lines(string(text)) {
 		pattern := strings.TrimPrefix(strings.Trim(strings.TrimSpace(line), "/"), "**/")
-		if covers, _ := path.Match(pattern, "_opam"); covers {
+		if covers, _ := path.Match(pattern, dirname.Switch); covers {
 			return nil
 		}
 	}
@@ -35,5 +36,5 @@ func ignoreSwitch(root string) error {
 	if len(text) > 0 && text[len(text)-1] != '\n' {
 		text = append(text, eol...)
 	}
-	return fsutil.SaveUserFile(file, append(text, "_opam"+eol...))
+	return fsutil.SaveUserFile(file, append(text, dirname.Switch+eol...))
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/opamx/opamx/internal/base/dirname"
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/workflow/adopt"
@@ -19,7 +20,7 @@ func (d *draft) previousVersions() *adopt.State {
 	readers := []func() (*adopt.State, error){
 		func() (*adopt.State, error) { return adopt.ReadLocked(d.lockedOpamFiles()) },
 		func() (*adopt.State, error) { return adopt.ReadDuneLock(filepath.Join(d.root, adopt.DuneLockName)) },
-		func() (*adopt.State, error) { return adopt.ReadSwitch(filepath.Join(d.root, "_opam")) },
+		func() (*adopt.State, error) { return adopt.ReadSwitch(filepath.Join(d.root, dirname.Switch)) },
 	}
 	for _, read := range readers {
 		state, err := read()

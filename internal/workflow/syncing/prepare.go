@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/opamx/opamx/builder"
-	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/build/opamshim"
 	"github.com/opamx/opamx/internal/cli/progress"
 	"github.com/opamx/opamx/internal/cli/session"
@@ -44,7 +43,7 @@ type Prepared struct {
 
 // Prepare plans the sync of a lock, which need not be on disk, then fetches and builds what that takes.
 func (tx *Transaction) Prepare(ctx context.Context, p *project.Project, l *lock.Lock, o Options) (*Prepared, error) {
-	y := &Prepared{Transaction: tx, options: o, project: p, mirrors: Mirrors(p, l), host: platform.Detect(ctx), started: time.Now()}
+	y := &Prepared{Transaction: tx, options: o, project: p, mirrors: locking.Mirrors(p, l), host: platform.Detect(ctx), started: time.Now()}
 	tx.prepared = y
 	if err := y.selectPackages(ctx, l); err != nil {
 		return nil, err
@@ -193,16 +192,4 @@ func (y *Prepared) close(ctx context.Context) {
 		y.plan.Close(ctx)
 	}
 	y.display.Hide()
-}
-
-// Mirrors returns a project's archive mirrors, then those of its lock's repositories.
-func Mirrors(p *project.Project, l *lock.Lock) []string {
-	mirrors := slices.Clone(p.Manifest.ArchiveMirrors)
-	for _, r := range l.Repositories {
-		mirrors = append(mirrors, r.ArchiveMirrors...)
-	}
-	for i, mirror := range mirrors {
-		mirrors[i] = fsutil.Locate(p.Root, mirror)
-	}
-	return mirrors
 }

@@ -113,7 +113,7 @@ func Ensure(ctx context.Context, s *session.Session, p *project.Project, o Optio
 	}
 	s.UI.Statusf("Resolved %s in %s", ui.Count(len((&lock.Lock{Solution: next.Solution}).All()), "package"), ui.Elapsed(time.Since(start)))
 	if result.Changed && !o.NoWrite && !s.DryRun {
-		return result, next.Write(path)
+		return result, saveUnlessOvertaken(ctx, s, p.Root, current, next)
 	}
 	return result, nil
 }

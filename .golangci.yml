@@ -86,10 +86,21 @@ linters:
           deny:
             - { pkg: github.com/opamx/opamx/internal/report/, desc: it is on a higher level }
             - { pkg: github.com/opamx/opamx/internal/publish/, desc: it is on a higher level }
+        one-way:
+          files: ["!${base-path}/internal/base/**", "!$test"]
+          deny:
+            - { pkg: golang.org/x/sync/errgroup, desc: use internal/base/par }
+            - { pkg: github.com/gofrs/flock, desc: use internal/base/fsutil }
         test-helpers:
           files: ["!${base-path}/internal/testutil/**", "!$test"]
           deny:
             - { pkg: github.com/opamx/opamx/internal/testutil/, desc: it is only for tests }
+    gocritic:
+      enabled-checks: [ruleguard]
+      settings:
+        ruleguard:
+          rules: ${base-path}/internal/testutil/lintrules/rules.go
+          failOn: all
     gocyclo:
       min-complexity: 25
     nolintlint:

@@ -2,9 +2,11 @@ package builder
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 
 	"github.com/opamx/opamx/internal/base/par"
+	"github.com/opamx/opamx/internal/source/fetch"
 )
 
 // Fetch downloads the sources of each package that may have to be built, and of each whose
@@ -21,12 +23,29 @@ func (p *Plan) Fetch(ctx context.Context) error {
 			return err
 		}
 	}
+	// These come before any progress is shown, which would draw over a question from ssh.
+	for _, t := range p.targets {
+		if err := t.downloadOverSSH(ctx); err != nil {
+			return t.blame(err)
+		}
+	}
 	for _, t := range p.targets {
 		if err := t.download(ctx); err != nil {
 			return t.blame(err)
 		}
 	}
 	return nil
+}
+
+// downloadOverSSH brings the sources that need ssh into the cache.
+func (t *target) downloadOverSSH(ctx context.Context) error {
+	wanted := slices.DeleteFunc(slices.Clone(t.nodes), func(n *node) bool { return !n.mayBuild() || !fetch.UsesSSH(n.Source) })
+	return par.Each(ctx, t.Downloads.Jobs, len(wanted), func(ctx context.Context, i int) error {
+		if _, err := t.fetcher.Tree(ctx, *wanted[i].Source); err != nil {
+			return sourceError(wanted[i].ID(), err)
+		}
+		return nil
+	})
 }
 
 func (t *target) download(ctx context.Context) error {

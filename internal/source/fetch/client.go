@@ -158,3 +158,12 @@ func (c *Client) IsFolder(source opam.Source) bool {
 	info, err := os.Stat(u.Address)
 	return err == nil && info.IsDir()
 }
+
+// UsesSSH reports whether fetching a source may run ssh, which can ask on the terminal.
+func UsesSSH(source *opam.Source) bool {
+	if source == nil {
+		return false
+	}
+	u, _ := opam.ParseURL(source.URL)
+	return u.Backend == opam.Rsync || u.IsVCS() && vcs.IsSSH(u.Address)
+}

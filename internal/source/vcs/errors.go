@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os/exec"
-	"strings"
 
 	"github.com/go-git/go-git/v5/plumbing/transport"
 )
@@ -39,8 +38,7 @@ func (r Remote) markRefusal(err, httpErr error) error {
 			return &AccessError{Err: err}
 		}
 	}
-	isSSH := strings.HasPrefix(r.Address, "ssh://") || !IsLocal(r.Address) && !strings.Contains(r.Address, "://")
-	if _, exited := errors.AsType[*exec.ExitError](err); exited && isSSH {
+	if _, exited := errors.AsType[*exec.ExitError](err); exited && IsSSH(r.Address) {
 		return &AccessError{Err: err, SSH: true}
 	}
 	return err

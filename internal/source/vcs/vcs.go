@@ -66,6 +66,11 @@ func IsLocal(address string) bool {
 	return !strings.Contains(first, ":")
 }
 
+// IsSSH reports whether a repository's address is ssh://… or host:path.
+func IsSSH(address string) bool {
+	return strings.HasPrefix(address, "ssh://") || !IsLocal(address) && !strings.Contains(address, "://")
+}
+
 // check refuses what a program would read as an option or as a command to run.
 func (r Remote) check() error {
 	first, _, _ := strings.Cut(r.Address, "/")

@@ -89,7 +89,7 @@ func location(root string) Finding {
 	if installed, err := switchdir.Open(root); err == nil && !installed.Moved(os.Environ()) && !relocate.Fits(installed.Prefix) {
 		return Finding{"project", Warning, "this _opam shares no builds with other projects", "delete it, then run `opamx sync`"}
 	}
-	return Finding{"project", OK, root, ""}
+	return Finding{"project", OK, ui.Path(root), ""}
 }
 
 func (st *Status) lockFinding() Finding {

@@ -7,9 +7,11 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/par"
 	"github.com/opamx/opamx/internal/store/buildcache"
 	"github.com/opamx/opamx/internal/store/switchdir"
+	"github.com/opamx/opamx/internal/store/toolbox"
 )
 
 // change makes one switch hold its target's packages.
@@ -47,7 +49,15 @@ func (tx *Transaction) change(ctx context.Context, t *target, s *site) error {
 			}
 		}
 	}
-	return s.writeDocuments(s.state().Documents(switchdir.OpamRoot(t.Environ)))
+	return s.writeDocuments(t.documents(s.state()))
+}
+
+// documents returns the files that describe t's switch in the given state.
+func (t *target) documents(state *switchdir.Switch) []switchdir.Document {
+	described := *state
+	keepsTools := t.Tools == nil && fsutil.Exists(toolbox.Bin(t.dir))
+	described.HasTools = t.tool == "" && (len(t.Tools) > 0 || keepsTools)
+	return described.Documents(switchdir.OpamRoot(t.Environ))
 }
 
 // isOutdated reports whether anything in the switch must change, be it only its bookkeeping.
@@ -65,7 +75,7 @@ func (t *target) isOutdated() bool {
 		}
 		state.Packages = append(state.Packages, n.old)
 	}
-	return slices.ContainsFunc(state.Documents(switchdir.OpamRoot(t.Environ)), func(d switchdir.Document) bool {
+	return slices.ContainsFunc(t.documents(state), func(d switchdir.Document) bool {
 		data, err := os.ReadFile(filepath.Join(switchdir.Path(t.dir), d.Path))
 		return err != nil || !bytes.Equal(data, d.Data)
 	})

@@ -26,6 +26,7 @@ func addCommands(root *cobra.Command, a *app) {
 		hookCommand(a),
 		allowCommand(a),
 		denyCommand(a),
+		editorCommand(a),
 		completionCommand(a),
 	)
 	addGroup(root, "Inspect",

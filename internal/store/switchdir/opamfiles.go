@@ -118,9 +118,13 @@ func (s *Switch) Documents(opamRoot string) []Document {
 		{Name: "invariant", Value: opam.StringsValue(invariant)},
 		variables,
 	}}
+	configText := config.String()
+	if s.HasTools {
+		configText += `setenv: PATH += "%{prefix}%/` + ToolsDir + `/bin"` + "\n"
+	}
 	return []Document{
 		s.Header(),
 		{opamDir + "/switch-state", []byte(state.String())},
-		{opamDir + "/switch-config", []byte(config.String())},
+		{opamDir + "/switch-config", []byte(configText)},
 	}
 }

@@ -28,6 +28,8 @@ type Switch struct {
 	Packages []*Package `json:"-"`
 	// Damaged lists the records that cannot be read, relative to _opam.
 	Damaged []string `json:"-"`
+	// HasTools makes Documents tell opam to put the tools' programs on PATH.
+	HasTools bool `json:"-"`
 }
 
 type header struct {

@@ -11,95 +11,61 @@ import (
 	"slices"
 
 	"github.com/opamx/opamx/envshell"
-	"github.com/opamx/opamx/internal/store/journal"
 	"github.com/opamx/opamx/internal/store/switchdir"
 )
 
-// Publish points bin/ at the programs of tools, whose switches are in place, and removes
-// whatever else is in the toolbox. j is the journal of the project's switch.
-func Publish(j *journal.Journal, root string, tools map[string]*switchdir.Switch) error {
-	if len(tools) == 0 {
-		return j.Remove(switchdir.ToolsDir)
+// companions returns the dependencies of a tool whose programs must be on PATH for it to work.
+func companions(tool string) []string {
+	switch tool {
+	case "ocaml-lsp-server", "merlin":
+		return []string{"ocaml-index", "dot-merlin-reader"}
+	case "odoc-driver", "odig":
+		return []string{"odoc", "sherlodoc"}
 	}
-	programs, err := programsOfAll(tools)
+	return nil
+}
+
+// LoadsLibraries reports whether a tool is a toplevel, which loads the project's libraries into itself.
+func LoadsLibraries(tool string) bool { return tool == "utop" || tool == "mdx" }
+
+// addPrograms adds the programs that a package has in the switch of a tool. Names that are taken stay.
+func (c *contents) addPrograms(tool string, s *switchdir.Switch, pkg string) error {
+	names, err := programsOf(s, pkg)
 	if err != nil {
 		return err
 	}
-	bin := path.Join(switchdir.ToolsDir, binName)
-	if err := j.Mkdir(bin); err != nil {
-		return err
-	}
-	for name, p := range programs {
-		if err := p.write(j, path.Join(bin, name)); err != nil {
-			return err
+	prefix := switchdir.Path(s.Dir)
+	for _, name := range names {
+		rel := path.Join(binName, name)
+		target := filepath.Join(prefix, "bin", name)
+		switch {
+		case LoadsLibraries(tool) && c.format > 1:
+			c.add(rel, entry{tool: tool, script: toplevelLauncher(switchdir.Path(c.root), prefix, target)})
+		case isBytecode(target):
+			c.add(rel, entry{tool: tool, script: launcher(prefix, target)})
+		default:
+			c.addLink(tool, s, rel)
 		}
 	}
-	keep := []string{binName}
-	for name, s := range tools {
-		folder := filepath.Base(s.Dir)
-		keep = append(keep, folder, name+linkSuffix)
-		if err := j.Symlink(folder, path.Join(switchdir.ToolsDir, name+linkSuffix)); err != nil {
-			return err
-		}
-	}
-	if err := keepOnly(j, root, bin, slices.Collect(maps.Keys(programs))); err != nil {
-		return err
-	}
-	return keepOnly(j, root, switchdir.ToolsDir, keep)
+	return nil
 }
 
-func keepOnly(j *journal.Journal, root, folder string, names []string) error {
-	entries, err := os.ReadDir(filepath.Join(switchdir.Path(root), folder))
-	if err != nil {
-		return err
-	}
-	var others []string
-	for _, entry := range entries {
-		if !slices.Contains(names, entry.Name()) {
-			others = append(others, path.Join(folder, entry.Name()))
-		}
-	}
-	return j.Remove(others...)
-}
-
-// program is an entry of bin/: a link, or for a bytecode program a script.
-type program struct {
-	tool, link string
-	script     []byte
-}
-
-func (p program) write(j *journal.Journal, rel string) error {
-	if p.script != nil {
-		return j.WriteFile(rel, p.script, 0o755)
-	}
-	return j.Symlink(p.link, rel)
-}
-
-// programsOfAll returns the entries that bin/ should have. Only a tool's own package counts.
-// Of two tools with a program of one name, the first in order has it.
-func programsOfAll(tools map[string]*switchdir.Switch) (map[string]program, error) {
-	all := map[string]program{}
+// addCompanions adds the programs of the tools' companions.
+func (c *contents) addCompanions(tools map[string]*switchdir.Switch) error {
 	for _, tool := range slices.Sorted(maps.Keys(tools)) {
-		s := tools[tool]
-		names, err := programsOf(s, tool)
-		if err != nil {
-			return nil, err
-		}
-		for _, name := range names {
-			target := filepath.Join(switchdir.Path(s.Dir), "bin", name)
-			switch {
-			case all[name].tool != "":
-			case isBytecode(target):
-				all[name] = program{tool: tool, script: launcher(switchdir.Path(s.Dir), target)}
-			default:
-				all[name] = program{tool: tool, link: filepath.Join("..", filepath.Base(s.Dir), switchdir.Name, "bin", name)}
+		for _, companion := range companions(tool) {
+			if tools[tool].Package(companion) == nil {
+				continue
+			}
+			if err := c.addPrograms(tool, tools[tool], companion); err != nil {
+				return err
 			}
 		}
 	}
-	return all, nil
+	return nil
 }
 
-// Programs returns the names of an installed tool's programs.
+// Programs returns the names of an installed tool's own programs.
 func Programs(root, name string) ([]string, error) {
 	s, err := switchdir.Open(SwitchDir(root, name))
 	if err != nil {
@@ -134,5 +100,19 @@ func isBytecode(program string) bool {
 // launcher starts a bytecode program, which finds its C stubs through the environment.
 func launcher(prefix, program string) []byte {
 	return fmt.Appendf(nil, "#!/bin/sh\nCAML_LD_LIBRARY_PATH=%s${CAML_LD_LIBRARY_PATH:+:$CAML_LD_LIBRARY_PATH} exec %s \"$@\"\n",
-		envshell.Sh.Quote(filepath.Join(prefix, "lib", "stublibs")), envshell.Sh.Quote(program))
+		envshell.Sh.Quote(stubs(prefix)), envshell.Sh.Quote(program))
 }
+
+// toplevelLauncher starts a toplevel that finds the libraries of the switch at project before its own.
+// The caller's OCAMLPATH stays first, since dune puts the workspace's libraries there.
+func toplevelLauncher(project, prefix, program string) []byte {
+	const script = `#!/bin/sh
+export OCAMLPATH="${OCAMLPATH:+$OCAMLPATH:}"%s
+export CAML_LD_LIBRARY_PATH=%s"${CAML_LD_LIBRARY_PATH:+:$CAML_LD_LIBRARY_PATH}":%s
+exec %s "$@"
+`
+	quote := envshell.Sh.Quote
+	return fmt.Appendf(nil, script, quote(filepath.Join(project, "lib")), quote(stubs(prefix)), quote(stubs(project)), quote(program))
+}
+
+func stubs(prefix string) string { return filepath.Join(prefix, "lib", "stublibs") }

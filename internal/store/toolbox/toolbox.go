@@ -2,7 +2,9 @@
 //
 //	.tools/<folder>/_opam   a tool's switch
 //	.tools/<name>.tool      a link to the folder of the tool of that name
-//	.tools/bin/             the tools' programs
+//	.tools/bin/             the programs of the tools and of their companions
+//	.tools/share/           the tools' Emacs and Vim files
+//	.tools/format           the version of this layout
 package toolbox
 
 import (
@@ -20,6 +22,10 @@ import (
 const (
 	linkSuffix = ".tool"
 	binName    = "bin"
+	shareName  = "share"
+	formatName = "format"
+	// formatVersion 2 added companions, editors' files and the launchers of toplevels.
+	formatVersion = 2
 	// folderLength is short, since it counts against the length of a prefix.
 	folderLength = 8
 )

@@ -31,35 +31,35 @@ func Verify(ctx context.Context, root string, report *switchdir.Report) error {
 			note(p.Fault, path.Join(folder, switchdir.Name, p.Path), p.Package)
 		}
 	}
-	programs, err := programsOfAll(switches)
+	wanted, err := contentsOf(root, switches, formatOf(root))
 	if err != nil {
 		return nil //nolint:nilerr // it fails only on a damaged record, which has been noted
 	}
-	for name, p := range programs {
-		if fault := p.check(filepath.Join(Bin(root), name)); fault != "" {
-			note(fault, path.Join(binName, name), p.tool)
+	for rel, e := range wanted.entries {
+		if fault := e.check(filepath.Join(Dir(root), rel)); fault != "" {
+			note(fault, rel, e.tool)
 		}
 	}
-	entries, _ := os.ReadDir(Bin(root))
-	for _, entry := range entries {
-		if programs[entry.Name()].tool == "" {
-			note(switchdir.Stray, path.Join(binName, entry.Name()), "")
+	programs, _ := os.ReadDir(Bin(root))
+	for _, program := range programs {
+		if rel := path.Join(binName, program.Name()); wanted.entries[rel].tool == "" {
+			note(switchdir.Stray, rel, "")
 		}
 	}
 	return nil
 }
 
-// check returns how the file at path differs from p, or "".
-func (p program) check(path string) switchdir.Fault {
-	if p.script == nil {
-		return switchdir.Check(path, switchdir.File{Mode: os.ModeSymlink, Link: p.link})
+// check returns how the file at path differs from e, or "".
+func (e entry) check(path string) switchdir.Fault {
+	if e.script == nil {
+		return switchdir.Check(path, switchdir.File{Mode: os.ModeSymlink, Link: e.link})
 	}
 	info, err := os.Lstat(path)
 	if err != nil {
 		return switchdir.Missing
 	}
-	if info.Mode().IsRegular() && info.Mode()&0o100 != 0 && info.Size() == int64(len(p.script)) {
-		if text, _ := os.ReadFile(path); bytes.Equal(text, p.script) {
+	if info.Mode().IsRegular() && info.Mode()&0o100 != 0 && info.Size() == int64(len(e.script)) {
+		if text, _ := os.ReadFile(path); bytes.Equal(text, e.script) {
 			return ""
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/store/toolbox"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"
@@ -41,7 +42,12 @@ func (l *locker) solveTools(ctx context.Context, e environment, packages []lock.
 		if err != nil {
 			return nil, err
 		}
-		solved, err := l.solveTool(ctx, e, tool, compiler)
+		shared := compiler
+		if toolbox.LoadsLibraries(tool.Name) {
+			// A toplevel has some libraries linked in, and the project's must have been built against the same.
+			shared = slices.DeleteFunc(slices.Clone(packages), func(p lock.Package) bool { return (p.Pinned() || p.Member) && !isCompilerPart(p) })
+		}
+		solved, err := l.solveTool(ctx, e, tool, shared)
 		unsupported := err != nil && fault.CodeOf(err) == fault.NoSolution && len(compiler) > 0
 		switch {
 		case unsupported && !NeedsProjectCompiler(tool.Name):
@@ -60,19 +66,20 @@ func (l *locker) solveTools(ctx context.Context, e environment, packages []lock.
 	return tools, nil
 }
 
-func (l *locker) solveTool(ctx context.Context, e environment, tool project.Dependency, compiler []lock.Package) ([]lock.Package, error) {
-	a, err := l.resolveTool(ctx, e, tool, compiler)
+func (l *locker) solveTool(ctx context.Context, e environment, tool project.Dependency, shared []lock.Package) ([]lock.Package, error) {
+	a, err := l.resolveTool(ctx, e, tool, shared)
 	if err != nil {
 		return nil, err
 	}
 	return l.lockedPackages(ctx, a)
 }
 
-// resolveTool chooses the versions of a tool's packages, with the given compiler, if any.
-func (l *locker) resolveTool(ctx context.Context, e environment, tool project.Dependency, compiler []lock.Package) (*answer, error) {
+// resolveTool chooses the versions of a tool's packages. It requires the compiler among the
+// project's packages in shared, if there is one, and prefers the versions of the others.
+func (l *locker) resolveTool(ctx context.Context, e environment, tool project.Dependency, shared []lock.Package) (*answer, error) {
 	pr := l.toolProblem(e, tool)
 	allowed := map[string][]*opam.Filter{}
-	for _, p := range compiler {
+	for _, p := range shared {
 		pr.preferred[p.Name] = p.Version
 		if p.Pinned() {
 			pr.pins[p.Name] = pin{Package: p, origin: "the project", inManifest: true}
@@ -82,7 +89,7 @@ func (l *locker) resolveTool(ctx context.Context, e environment, tool project.De
 		}
 	}
 	// The project's recipes go first, so that both builds of the compiler have one key.
-	pr.previous = append([][]lock.Package{compiler}, pr.previous...)
+	pr.previous = append([][]lock.Package{shared}, pr.previous...)
 	var same []*opam.Formula
 	for _, name := range sortedKeys(allowed) {
 		same = append(same, opam.Atom(name, opam.And(tool.When, opam.Or(allowed[name]...))))

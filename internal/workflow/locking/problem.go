@@ -122,7 +122,8 @@ func compilerGoal(formula *opam.Formula, c *project.Compiler) goal {
 // MemberGroups returns the groups that members' dependencies feed.
 func MemberGroups() []string { return []string{"test", "doc", "dev"} }
 
-func groupVariable(group string) string {
+// GroupVariable returns the opam variable that puts a member's dependency into one of MemberGroups.
+func GroupVariable(group string) string {
 	if group == "dev" {
 		return "with-dev-setup"
 	}
@@ -139,10 +140,10 @@ func memberGoals(member *opam.Package, file string) []goal {
 			"build": opam.Bool(true), "post": opam.Bool(true), "dev": opam.Bool(true),
 		}
 		for _, other := range MemberGroups() {
-			vars[groupVariable(other)] = opam.Bool(other == group)
+			vars[GroupVariable(other)] = opam.Bool(other == group)
 		}
 		for _, need := range member.Depends.Conjuncts() {
-			if group == "" || mentions(need, groupVariable(group)) {
+			if group == "" || mentions(need, GroupVariable(group)) {
 				formula := mapAtoms(need, func(atom *opam.Formula) *opam.Formula {
 					return opam.Atom(atom.Name, opam.And(member.Available, unscoped(atom.Constraint, member.Name)))
 				})

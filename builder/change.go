@@ -131,7 +131,8 @@ func (tx *Transaction) restore(ctx context.Context, t *target, s *site, n *node)
 }
 
 // twin returns a copy of n's build in a switch that is done, or nil. Nothing is ever compiled in a
-// tool's switch, so the project's compiler serves it as it is, with the project's prefix inside.
+// tool's switch, so the project's compiler and build systems serve it as they are,
+// with the project's prefix inside.
 func (tx *Transaction) twin(t *target, s *site, n *node) *buildcache.Twin {
 	for i, other := range tx.sites[:slices.Index(tx.sites, s)] {
 		record := other.record(n.Name)
@@ -143,13 +144,18 @@ func (tx *Transaction) twin(t *target, s *site, n *node) *buildcache.Twin {
 			continue
 		}
 		isProject := i == 0
-		twin := &buildcache.Twin{Dir: switchdir.Path(other.dir), Files: make(map[string]switchdir.File, len(files)), Whole: isProject && t.isCompiler(n)}
+		twin := &buildcache.Twin{Dir: switchdir.Path(other.dir), Files: make(map[string]switchdir.File, len(files)), Whole: isProject && t.onlyBuilds(n)}
 		for _, f := range files {
 			twin.Files[f.Path] = f
 		}
 		return twin
 	}
 	return nil
+}
+
+// onlyBuilds reports whether n is the compiler or a build system.
+func (t *target) onlyBuilds(n *node) bool {
+	return t.isCompiler(n) || n.Name == "dune" || n.Name == "ocamlbuild"
 }
 
 // buildInPlace compiles, in the switch itself, the packages whose builds cannot move there. If one

@@ -47,7 +47,8 @@ hint: 'a' has only 1 and 3`,
 		name: "a mistyped name", index: "yojson.1", needs: needs(`"yojsno"`), want: `
 no package is named 'yojsno'
   your project requires yojsno (opamx.toml:1)
-hint: did you mean 'yojson'?`,
+hint: did you mean 'yojson'?
+      if not, run 'opamx update', or add the repository that has it`,
 	}, {
 		name: "the compiler is one thing", index: compilers, needs: needs(`compiler "ocaml-base-compiler" {= "5"}`, `"lib"`), want: `
 'lib' cannot be installed with ocaml 5

@@ -51,7 +51,11 @@ func (e *Explanation) unmatchedHint(atom *opam.Formula) string {
 	case len(n.Versions) == 0 && slices.Contains([]string{"compiler-libs", "dynlink", "runtime_events", "stdlib", "str"}, n.Name):
 		return fmt.Sprintf("`%s` is a library that comes with the compiler; leave it out", n.Name)
 	case len(n.Versions) == 0:
-		return cmp.Or(suggest.Hint(n.Name, e.u.Catalog.Names()), "run `opamx update`, or add the repository that has it")
+		const elsewhere = "run `opamx update`, or add the repository that has it"
+		if similar := suggest.Hint(n.Name, e.u.Catalog.Names()); similar != "" {
+			return similar + "\n      if not, " + elsewhere
+		}
+		return elsewhere
 	}
 	for _, respell := range []func(string) string{
 		func(v string) string { return "v" + strings.TrimPrefix(v, "v") },

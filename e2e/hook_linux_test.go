@@ -222,6 +222,38 @@ func TestAnIdlePromptStartsNoProcess(t *testing.T) {
 	})
 }
 
+func TestTheGlobalEnvironmentServesOutsideProjects(t *testing.T) {
+	eachHook(t, false, func(t *testing.T, r *hookRig) {
+		root := r.project("app")
+		shellProject(t, filepath.Join(r.work, "stranger"))
+		term := r.open()
+		before := term.environ()
+		r.opamx(r.work, "init", "--global", "--repository", root+"/repo")
+		term.wantOnce("true", "opamx sync --global")
+		r.opamx(r.work, "add", "--global", "extra")
+		term.enter("true")
+		term.want("EXTRA", "yes")
+		faults := term.childFaults()
+		term.enter("cd home")
+		term.enter("cd ..")
+		if term.childFaults() != faults {
+			t.Error("an idle prompt started a process")
+		}
+		term.enter("cd app")
+		term.want("EXTRA", "")
+		term.want("PATH", root+"/_opam/bin:"+before["PATH"])
+		term.enter("cd ..")
+		term.want("EXTRA", "yes")
+		term.enter("cd stranger")
+		term.want("PATH", before["PATH"])
+		term.enter("cd ..")
+		term.enter("opamx -C app env >code; source code")
+		r.opamx(r.work, "add", "--global", "greet")
+		term.enter("true")
+		term.want("OPAMX_PROJECT", root)
+	})
+}
+
 func TestOneSwitchIsActiveAtATime(t *testing.T) {
 	eachHook(t, false, func(t *testing.T, r *hookRig) {
 		outer, inner := r.project("outer"), r.project("outer/inner")

@@ -26,6 +26,8 @@ func TestLocking(t *testing.T) { runScripts(t, "locking", lockingCommands()) }
 
 func TestSync(t *testing.T) { runScripts(t, "sync", lockingCommands()) }
 
+func TestOutsideAProject(t *testing.T) { runScripts(t, "outside", lockingCommands()) }
+
 func publishToy(ts *testscript.TestScript, _ bool, args []string) {
 	name, _, _ := strings.Cut(args[0], ".")
 	dir := filepath.Join(ts.Getenv("WORK"), "repo", "packages", name, args[0])

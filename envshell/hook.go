@@ -2,6 +2,7 @@ package envshell
 
 import (
 	_ "embed" // the hooks
+	"strconv"
 	"strings"
 )
 
@@ -46,6 +47,8 @@ type Watch struct {
 	Stamp string
 	// Note is a line for the user, shown once.
 	Note string
+	// Outside is set if the shell is in no project. Root and the files are then the global environment's.
+	Outside bool
 }
 
 // WatchScript returns code that hands w to the shell's Hook.
@@ -70,5 +73,6 @@ func (s Shell) WatchScript(w Watch) string {
 	assign("dated", true, w.Dated...)
 	assign("stamp", false, w.Stamp)
 	assign("note", false, w.Note)
+	assign("outside", false, strconv.FormatBool(w.Outside))
 	return code.String()
 }

@@ -70,6 +70,8 @@ type Dependency struct {
 	Line int
 	// Subpath is the folder of a repository or an archive that holds the package, or empty for the top.
 	Subpath string
+	// Origin, if set, is where messages say that the entry comes from, in place of the manifest's line.
+	Origin string
 }
 
 // Environment is an alternative to the project's compiler and default groups. A nil
@@ -98,6 +100,8 @@ type Compiler struct {
 	// Options are build options such as "flambda".
 	Options []string
 	Line    int
+	// Origin is as for a Dependency.
+	Origin string
 }
 
 const (

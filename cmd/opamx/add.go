@@ -15,6 +15,7 @@ func addCommand(a *app) *cobra.Command {
 	var target editing.Target
 	var table editing.Table
 	var source editing.Source
+	var file string
 	cmd := &cobra.Command{
 		Use:   "add PKG[CONSTRAINT]...",
 		Short: "Add packages to the manifest, then lock and sync",
@@ -29,6 +30,7 @@ After a failure or Ctrl-C, the files and _opam are as they were.`,
   opamx add 'yojson>=2.1,<3' cmdliner.1.3.0
   opamx add --group test alcotest
   opamx add --package app lwt
+  opamx add --script report.ml yojson
   opamx add --tool ocamlformat.0.27.0
   opamx add fork --git https://example.org/fork.git --rev main`,
 		Args:              cobra.MinimumNArgs(1),
@@ -39,6 +41,11 @@ After a failure or Ctrl-C, the files and _opam are as they were.`,
 			}
 			if source.Subpath != "" && source.Git+source.Path+source.URL == "" {
 				return fault.New(fault.Usage, "--subpath needs --git, --path or --url")
+			}
+			if file != "" {
+				return a.editScript(func(s *session.Session) (*editing.Result, error) {
+					return editing.AddToScript(cmd.Context(), s, file, packages, table, source)
+				})
 			}
 			return a.edit(cmd, func(ctx context.Context, s *session.Session, root string) (*editing.Result, error) {
 				return editing.Add(ctx, s, root, packages, target, table, source, o)
@@ -54,5 +61,6 @@ After a failure or Ctrl-C, the files and _opam are as they were.`,
 	flags.StringVar(&source.Subpath, "subpath", "", "the package is in the folder `DIR` of its source")
 	cmd.MarkFlagsMutuallyExclusive("git", "path", "url")
 	editFlags(cmd, &o)
+	scriptFlag(cmd, &file, "package", "manifest")
 	return cmd
 }

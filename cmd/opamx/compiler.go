@@ -33,7 +33,7 @@ func compilerListCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			p, err := project.Around(".")
+			p, err := project.Around(a.here())
 			if err != nil {
 				return err
 			}

@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/opamx/opamx/internal/workflow/activation"
+	"github.com/opamx/opamx/internal/workflow/global"
 	"github.com/opamx/opamx/internal/workflow/syncing"
-	"github.com/opamx/opamx/project"
 )
 
 // enterOptions are the flags of the commands that use the project's environment.
@@ -21,9 +21,10 @@ func enterFlags(cmd *cobra.Command, o *enterOptions) {
 	cmd.Flags().BoolVar(&o.noSync, "no-sync", false, "use _opam as it is, without checking it")
 }
 
-// environment syncs the project if it needs that, and returns its root and environment.
+// environment syncs the project, or outside any the global environment, if it needs that. It
+// returns its root and environment.
 func (a *app) environment(ctx context.Context, o enterOptions) (string, activation.Spec, error) {
-	root, err := project.Find(".")
+	root, err := global.Find(a.here())
 	if err != nil {
 		return "", activation.Spec{}, err
 	}

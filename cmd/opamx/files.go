@@ -14,7 +14,7 @@ func filesCommand(a *app) *cobra.Command {
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: a.completeLocked,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			installed, err := inventory.Open(cmd.Context())
+			installed, err := inventory.Open(cmd.Context(), a.here())
 			if err != nil {
 				return err
 			}

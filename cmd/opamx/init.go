@@ -3,6 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/workflow/editing"
 )
 
@@ -24,13 +26,20 @@ compiler and versions are kept in a new opamx.lock.`,
 			if err != nil {
 				return err
 			}
-			result, err := editing.Init(cmd.Context(), s, argOr(args, "."), start)
+			if a.global && len(args) > 0 {
+				return fault.New(fault.Usage, "--global takes no folder")
+			}
+			result, err := editing.Init(cmd.Context(), s, argOr(args, a.here()), start)
 			if err != nil {
 				return err
 			}
 			return a.report(result, func() {
 				a.printEdits(&editing.Result{Edits: result.Edits})
-				if !a.dryRun {
+				switch {
+				case a.dryRun:
+				case a.global:
+					a.ui.Statusf("Next, `opamx add --global PKG` adds a package to %s", ui.Plain(a.here()))
+				default:
 					a.ui.Statusf("Next, `opamx add PKG` adds a package and `opamx sync` installs them all")
 				}
 			})

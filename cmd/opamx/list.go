@@ -17,7 +17,7 @@ func listCommand(a *app) *cobra.Command {
 		Example: "  opamx list\n  opamx list --direct --json",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			installed, err := inventory.Open(cmd.Context())
+			installed, err := inventory.Open(cmd.Context(), a.here())
 			if err != nil {
 				return err
 			}

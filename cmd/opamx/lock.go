@@ -13,17 +13,20 @@ import (
 
 func lockCommand(a *app) *cobra.Command {
 	var o locking.Options
-	var asOf string
+	var asOf, file string
 	cmd := &cobra.Command{
 		Use:   "lock",
 		Short: "Write opamx.lock, if it is missing or out of date",
 		Long: "Write opamx.lock, if it is missing or out of date. Locked versions stay unless\n" +
 			"the manifest forces them to move; `opamx upgrade` moves them.",
-		Example: "  opamx lock\n  opamx lock --check\n  opamx lock --as-of 2025-01-31",
+		Example: "  opamx lock\n  opamx lock --check\n  opamx lock --as-of 2025-01-31\n  opamx lock --script report.ml",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if o.AsOf, err = parseTime(asOf); err != nil {
 				return err
+			}
+			if file != "" {
+				return a.lockScript(cmd.Context(), file, o)
 			}
 			s, root, err := a.root()
 			if err != nil {
@@ -42,6 +45,7 @@ func lockCommand(a *app) *cobra.Command {
 	flags.BoolVar(&o.Lowest, "lowest", false, "take the oldest direct dependencies that fit")
 	flags.StringVar(&asOf, "as-of", "", "read git repositories as they were on `DATE`")
 	flags.StringVar(&o.CUDF, "cudf", "", "also write the problem to `FILE`, in CUDF")
+	scriptFlag(cmd, &file)
 	for _, solving := range []string{"lowest", "as-of", "cudf"} {
 		cmd.MarkFlagsMutuallyExclusive("check", "locked", solving)
 	}

@@ -11,12 +11,16 @@ import (
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/cli/interrupt"
 	"github.com/opamx/opamx/internal/cli/ui"
+	"github.com/opamx/opamx/internal/workflow/script"
 )
 
 func main() { os.Exit(run(os.Args[1:])) }
 
 func run(args []string) int {
 	a := &app{ui: &ui.Printer{In: os.Stdin, Out: os.Stdout, Err: os.Stderr, ErrStyle: ui.StyleFor("auto", os.Stderr)}}
+	if script.Is(argOr(args, "")) { // as `#!/usr/bin/env opamx` starts it
+		args = append([]string{"run"}, args...)
+	}
 	root := rootCommandFor(a, args)
 	root.SetArgs(args)
 	cmd, err := root.ExecuteContextC(interrupt.NewContext())

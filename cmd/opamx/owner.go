@@ -13,7 +13,7 @@ func ownerCommand(a *app) *cobra.Command {
 		Example: "  opamx owner _opam/lib/lwt/lwt.cmi\n  opamx owner ocamlfind",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			installed, err := inventory.Open(cmd.Context())
+			installed, err := inventory.Open(cmd.Context(), a.here())
 			if err != nil {
 				return err
 			}

@@ -13,6 +13,7 @@ func removeCommand(a *app) *cobra.Command {
 	var o editing.Options
 	var target editing.Target
 	var table editing.Table
+	var file string
 	cmd := &cobra.Command{
 		Use:   "remove PKG...",
 		Short: "Remove packages from the manifest, then lock and sync",
@@ -25,6 +26,11 @@ instead; with add-to under [project], from there too.`,
 		Args:              cobra.MinimumNArgs(1),
 		ValidArgsFunction: a.completeLocked,
 		RunE: func(cmd *cobra.Command, names []string) error {
+			if file != "" {
+				return a.editScript(func(s *session.Session) (*editing.Result, error) {
+					return editing.RemoveFromScript(cmd.Context(), s, file, names, table)
+				})
+			}
 			return a.edit(cmd, func(ctx context.Context, s *session.Session, root string) (*editing.Result, error) {
 				return editing.Remove(ctx, s, root, names, target, table, o)
 			})
@@ -32,5 +38,6 @@ instead; with add-to under [project], from there too.`,
 	}
 	editTableFlags(cmd, &target, &table)
 	editFlags(cmd, &o)
+	scriptFlag(cmd, &file, "package", "manifest")
 	return cmd
 }

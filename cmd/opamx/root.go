@@ -22,6 +22,8 @@ type app struct {
 	dir, color            string
 	jobs                  int
 	offline, dryRun, json bool
+	// global is the --global of the commands that work on a project.
+	global bool
 	// started is set once cobra has accepted the command line.
 	started bool
 }
@@ -30,6 +32,9 @@ type app struct {
 func rootCommand(a *app) *cobra.Command {
 	root := emptyRootCommand(a)
 	addCommands(root, a)
+	for _, cmd := range root.Commands() {
+		addGlobalFlag(a, cmd)
+	}
 	refuseUnknownSubcommands(root)
 	refuseUnknownHelp(root)
 	return root
@@ -42,7 +47,9 @@ func rootCommandFor(a *app, args []string) *cobra.Command {
 		return rootCommand(a)
 	}
 	root := emptyRootCommand(a)
-	root.AddCommand(build(a))
+	cmd := build(a)
+	addGlobalFlag(a, cmd)
+	root.AddCommand(cmd)
 	return root
 }
 
@@ -104,7 +111,7 @@ func (a *app) start(cmd *cobra.Command) error {
 			return fault.New(fault.Usage, "cannot use -C: %w", err)
 		}
 	}
-	return nil
+	return a.checkGlobal(cmd)
 }
 
 // session joins the user's settings and the global flags.
@@ -123,7 +130,7 @@ func (a *app) root() (*session.Session, string, error) {
 	if err != nil {
 		return nil, "", err
 	}
-	root, err := project.Find(".")
+	root, err := a.findRoot()
 	return s, root, err
 }
 

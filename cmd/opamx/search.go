@@ -37,5 +37,5 @@ func (a *app) catalog(cmd *cobra.Command) (*search.Catalog, error) {
 	if err != nil {
 		return nil, err
 	}
-	return search.Open(cmd.Context(), s)
+	return search.Open(cmd.Context(), s, a.here())
 }

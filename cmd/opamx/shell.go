@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/opamx/opamx/internal/workflow/syncing"
-	"github.com/opamx/opamx/project"
 )
 
 func shellCommand(a *app) *cobra.Command {
@@ -47,7 +46,7 @@ build has failed. It has the package's dependencies, and does not touch _opam.`,
 }
 
 func (a *app) buildShell(ctx context.Context, program, pkg string) error {
-	root, err := project.Find(".")
+	root, err := a.findRoot()
 	if err != nil {
 		return err
 	}

@@ -15,7 +15,7 @@ func substCommand(a *app) *cobra.Command {
 		Example: "  opamx subst config.ml",
 		Args:    cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, files []string) error {
-			installed, err := inventory.Open(cmd.Context())
+			installed, err := inventory.Open(cmd.Context(), a.here())
 			if err != nil {
 				return err
 			}

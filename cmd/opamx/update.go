@@ -27,7 +27,7 @@ func updateCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			p, err := project.Around(".")
+			p, err := project.Around(a.here())
 			if err != nil {
 				return err
 			}

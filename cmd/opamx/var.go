@@ -18,7 +18,7 @@ func varCommand(a *app) *cobra.Command {
 		Example: "  opamx var lib\n  opamx var ocaml:version\n  opamx var --package ocaml",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			installed, err := inventory.Open(cmd.Context())
+			installed, err := inventory.Open(cmd.Context(), a.here())
 			if err != nil {
 				return err
 			}

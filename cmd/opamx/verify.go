@@ -6,7 +6,6 @@ import (
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/workflow/syncing"
-	"github.com/opamx/opamx/project"
 )
 
 func verifyCommand(a *app) *cobra.Command {
@@ -18,7 +17,7 @@ func verifyCommand(a *app) *cobra.Command {
 		Example: "  opamx verify\n  opamx verify || opamx sync --repair",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			root, err := project.Find(".")
+			root, err := a.findRoot()
 			if err != nil {
 				return err
 			}

@@ -3,7 +3,12 @@ function _opamx_look --no-scope-shadowing
     set -l _opamx_dir (builtin pwd -P 2>/dev/null | string collect)
     while not test -f "$_opamx_dir/opamx.toml"
         if test -z "$_opamx_dir"
-            set _opamx_now outside
+            # Before opamx has named any files, this reads as one that is missing: no global environment.
+            set _opamx_now 'outside|'
+            if test "$_opamx_outside" = true
+                set _opamx_now outside
+                _opamx_look_at_files
+            end
             return
         end
         set _opamx_dir (string split -r -m 1 / -- "$_opamx_dir")[1]
@@ -14,6 +19,10 @@ function _opamx_look --no-scope-shadowing
         return
     end
     set _opamx_now "inside $_opamx_root"
+    _opamx_look_at_files
+end
+
+function _opamx_look_at_files --no-scope-shadowing
     for _opamx_file in $_opamx_read
         set -l _opamx_text
         if test -f "$_opamx_file"; and test -r "$_opamx_file"

@@ -1,9 +1,14 @@
 # Sums up in _opamx_now all that opamx's answer depends on, with builtins alone.
 _opamx_look() {
-  local _opamx_dir=. _opamx_file _opamx_text
+  local _opamx_dir=.
   until [[ -f $_opamx_dir/opamx.toml ]]; do
     if [[ $_opamx_dir -ef $_opamx_dir/.. || ! -d $_opamx_dir/.. ]]; then
-      _opamx_now=outside
+      # Before opamx has named any files, this reads as one that is missing: no global environment.
+      _opamx_now='outside|'
+      if [[ $_opamx_outside == true ]]; then
+        _opamx_now=outside
+        _opamx_look_at_files
+      fi
       return 0
     fi
     _opamx_dir=$_opamx_dir/..
@@ -13,6 +18,11 @@ _opamx_look() {
     return 0
   fi
   _opamx_now="inside $_opamx_root"
+  _opamx_look_at_files
+}
+
+_opamx_look_at_files() {
+  local _opamx_file _opamx_text
   for _opamx_file in ${_opamx_read[@]+"${_opamx_read[@]}"}; do
     _opamx_text=
     if [[ -f $_opamx_file && -r $_opamx_file ]]; then _opamx_load; fi
@@ -48,6 +58,6 @@ _opamx_say() {
   _opamx_said="$_opamx_root $_opamx_note"
 }
 
-_opamx_first=true _opamx_seen= _opamx_said= _opamx_root= _opamx_note= _opamx_stamp=
+_opamx_first=true _opamx_seen= _opamx_said= _opamx_root= _opamx_note= _opamx_stamp= _opamx_outside=
 _opamx_read=() _opamx_dated=()
 

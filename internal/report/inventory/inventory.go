@@ -30,9 +30,9 @@ type record struct {
 	in *switchdir.Switch
 }
 
-// Open reads the _opam of the project around the working folder, after undoing an interrupted sync.
-func Open(ctx context.Context) (*Inventory, error) {
-	root, err := project.Find(".")
+// Open reads the _opam of the project around dir, after undoing an interrupted sync.
+func Open(ctx context.Context, dir string) (*Inventory, error) {
+	root, err := project.Find(dir)
 	if err != nil {
 		return nil, err
 	}

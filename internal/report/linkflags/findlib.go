@@ -13,6 +13,7 @@ import (
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/base/suggest"
 	"github.com/opamx/opamx/internal/base/textfile"
+	"github.com/opamx/opamx/internal/opamfile/findlib"
 )
 
 func (w *walker) fromMeta(name string) (*unit, error) {
@@ -27,20 +28,20 @@ func (w *walker) fromMeta(name string) (*unit, error) {
 	if w.Kind == Preprocess {
 		return w.preprocessor(m, dir, predicates)
 	}
-	u := &unit{args: []string{"-I", dir}, requires: m.list("requires", predicates)}
+	u := &unit{args: []string{"-I", dir}, requires: m.List("requires", predicates)}
 	if w.Kind == Link {
-		archives, err := w.files(dir, m.list("archive", predicates))
-		u.args = slices.Concat(u.args, archives, strings.Fields(m.get("linkopts", predicates)))
+		archives, err := w.files(dir, m.List("archive", predicates))
+		u.args = slices.Concat(u.args, archives, strings.Fields(m.Get("linkopts", predicates)))
 		return u, err
 	}
 	return u, nil
 }
 
 // preprocessor gives a ppx as the compiler's -ppx option, and a Camlp4 extension as arguments for camlp4.
-func (w *walker) preprocessor(m *meta, dir string, predicates []string) (*unit, error) {
+func (w *walker) preprocessor(m *findlib.Package, dir string, predicates []string) (*unit, error) {
 	syntax := append(slices.Clone(predicates), "syntax", "preprocessor")
-	u := &unit{requires: m.list("requires", syntax)}
-	if command := strings.Fields(m.get("ppx", predicates)); len(command) > 0 {
+	u := &unit{requires: m.List("requires", syntax)}
+	if command := strings.Fields(m.Get("ppx", predicates)); len(command) > 0 {
 		if strings.Contains(command[0], "/") {
 			program, err := w.files(dir, command[:1])
 			if err != nil {
@@ -49,7 +50,7 @@ func (w *walker) preprocessor(m *meta, dir string, predicates []string) (*unit, 
 			command[0] = program[0]
 		}
 		u.args = []string{"-ppx", strings.Join(command, " ")}
-	} else if names := m.list("archive", syntax); !slices.Equal(names, m.list("archive", predicates)) {
+	} else if names := m.List("archive", syntax); !slices.Equal(names, m.List("archive", predicates)) {
 		archives, err := w.files(dir, names)
 		u.args = append([]string{"-I", dir}, archives...)
 		return u, err
@@ -90,7 +91,7 @@ func (w *walker) below(dir, path string) (string, error) {
 }
 
 // find returns a findlib package and its folder. It looks in the prefix, then among the compiler's own libraries.
-func (w *walker) find(name string) (*meta, string, error) {
+func (w *walker) find(name string) (*findlib.Package, string, error) {
 	parts := strings.Split(name, ".")
 	if parts[0] == "" || strings.Contains(parts[0], "/") {
 		return nil, "", w.missing(name)
@@ -108,16 +109,16 @@ func (w *walker) find(name string) (*meta, string, error) {
 	} else if err != nil {
 		return nil, "", err
 	}
-	m, err := parseMeta(path, string(textfile.Decode(data)))
+	m, err := findlib.Parse(path, string(textfile.Decode(data)))
 	for i := 0; err == nil && i < len(parts); i++ {
 		if i > 0 {
-			m = m.children[parts[i]]
+			m = m.Children[parts[i]]
 		}
 		if m == nil {
 			return nil, "", w.missing(name)
 		}
-		dir, err = w.below(dir, m.get("directory", nil))
-		witnesses := m.list("exists_if", nil)
+		dir, err = w.below(dir, m.Get("directory", nil))
+		witnesses := m.List("exists_if", nil)
 		if err == nil && len(witnesses) > 0 && !slices.ContainsFunc(witnesses, func(f string) bool { return fsutil.Exists(filepath.Join(dir, f)) }) {
 			return nil, "", w.missing(name)
 		}

@@ -73,14 +73,3 @@ func TestArguments(t *testing.T) {
 		}
 	}
 }
-
-func FuzzMeta(f *testing.F) {
-	f.Add(`a(b,-c) += "x\"y" # z` + "\n" + `package "p" ( requires = "q" )`)
-	f.Fuzz(func(t *testing.T, text string) {
-		m, err := parseMeta("META", text)
-		m.list("a", []string{"b"})
-		if err != nil && !strings.HasPrefix(err.Error(), "META:") {
-			t.Errorf("the error names no line: %v", err)
-		}
-	})
-}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/source/repo"
+	"github.com/opamx/opamx/internal/workflow/global"
 	"github.com/opamx/opamx/internal/workflow/locking"
 	"github.com/opamx/opamx/opam"
 	"github.com/opamx/opamx/project"
@@ -21,10 +22,10 @@ type Catalog struct {
 	project *project.Project
 }
 
-// Open returns the repositories of the project around the working folder or, outside
-// any, the default one.
-func Open(ctx context.Context, s *session.Session) (*Catalog, error) {
-	p, err := project.Around(".")
+// Open returns the repositories of the project around dir or, outside any, those of
+// the global environment, or else the default one.
+func Open(ctx context.Context, s *session.Session, dir string) (*Catalog, error) {
+	p, err := global.Around(dir)
 	if err != nil {
 		return nil, err
 	}

@@ -40,6 +40,9 @@ func Path(dir string) string { return filepath.Join(dir, Name) }
 // Journal returns the path that exists while the switch in dir is changing.
 func Journal(dir string) string { return filepath.Join(dir, Name, journalDir) }
 
+// Records returns the folder of the packages' records, which is modified whenever one is installed or removed.
+func Records(dir string) string { return filepath.Join(dir, Name, packagesDir) }
+
 // Site returns the part of the switch in dir that a sync changes whole or not at all.
 func Site(dir string) journal.Site {
 	return journal.Site{Dir: Path(dir), Home: journalDir, UnlistedInFormat1: func(rel string) bool {

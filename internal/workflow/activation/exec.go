@@ -54,6 +54,11 @@ func Exec(argv, environ []string) error {
 	return missing(name, environ)
 }
 
+// ExecFile replaces this process with the program at path, which is told argv[0] as its name.
+func ExecFile(path string, argv, environ []string) error {
+	return fault.New(cannotExecute, "cannot run %s: %w", argv[0], syscall.Exec(path, argv, environ))
+}
+
 func missing(name string, environ []string) error {
 	if strings.Contains(name, "/") {
 		return fault.New(notFound, "cannot run %s: no such file", name)

@@ -58,8 +58,13 @@ func RevertProcessEnv() []string {
 // marks a new shell, whose rc files may have rearranged an inherited activation.
 func Prompt(ctx context.Context, shell envshell.Shell, environ []string, first bool) string {
 	spec, watch := autoActivate(ctx)
+	if watch.Root == "" {
+		spec, watch = activateGlobal(ctx)
+	}
+	explicit := envshell.Lookup(environ, ProjectVariable) != "" && envshell.Lookup(environ, hookVariable) == ""
 	after := environ
 	switch {
+	case watch.Outside && explicit: // the global environment does not replace what the user has chosen
 	case spec != nil && !first && activatedByHook(environ, watch.Root):
 		after = envshell.Refresh(environ, spec.hookUpdates(watch.Root))
 	case spec != nil:

@@ -19,19 +19,9 @@ import (
 // Add puts packages, named as bounds.ParseRequest reads them, into a table or a member's file.
 // One that is new and has neither bounds nor a source gets its locked version as a lower bound.
 func Add(ctx context.Context, s *session.Session, root string, packages []string, target Target, table Table, source Source, o Options) (*Result, error) {
-	source.Git, source.Path, source.URL = fromRoot(root, source.Git), fromRoot(root, source.Path), fromRoot(root, source.URL)
-	var entries []entry
-	var names []string
-	for _, argument := range packages {
-		r, err := bounds.ParseRequest(argument)
-		if err != nil {
-			return nil, err
-		}
-		if slices.Contains(names, r.Name) {
-			return nil, fault.New(fault.Usage, "`%s` is named twice", r.Name).WithHint("join bounds with a comma, as in 'lwt>=5,<6'")
-		}
-		entries = append(entries, entry{table, r.Name, r.Text, source})
-		names = append(names, r.Name)
+	entries, names, err := parseEntries(root, packages, table, source)
+	if err != nil {
+		return nil, err
 	}
 	return change(ctx, s, root, "add "+quoted(names), o, func(d *draft) error {
 		member, err := target.member(d.project, table)
@@ -54,6 +44,23 @@ func Add(ctx context.Context, s *session.Session, root string, packages []string
 		}
 		return err
 	})
+}
+
+// parseEntries reads packages from the command line, for a manifest in the folder root.
+func parseEntries(root string, packages []string, table Table, source Source) (entries []entry, names []string, err error) {
+	source.Git, source.Path, source.URL = fromRoot(root, source.Git), fromRoot(root, source.Path), fromRoot(root, source.URL)
+	for _, argument := range packages {
+		r, err := bounds.ParseRequest(argument)
+		if err != nil {
+			return nil, nil, err
+		}
+		if slices.Contains(names, r.Name) {
+			return nil, nil, fault.New(fault.Usage, "`%s` is named twice", r.Name).WithHint("join bounds with a comma, as in 'lwt>=5,<6'")
+		}
+		entries = append(entries, entry{table, r.Name, r.Text, source})
+		names = append(names, r.Name)
+	}
+	return entries, names, nil
 }
 
 func quoted(names []string) string { return "`" + strings.Join(names, "`, `") + "`" }

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/opamx/opamx/internal/base/fault"
+	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/redact"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/cli/ui"
@@ -26,9 +27,21 @@ import (
 // the given repositories.
 func ImportHere(ctx context.Context, s *session.Session, state *adopt.State, repositories []string, o Options) (*Result, error) {
 	root, err := project.Find(".")
+	if errors.Is(err, fs.ErrNotExist) {
+		root = "."
+	} else if err != nil {
+		return nil, err
+	}
+	return ImportAt(ctx, s, root, state, repositories, o)
+}
+
+// ImportAt imports into the project in the folder dir itself, or starts one there.
+func ImportAt(ctx context.Context, s *session.Session, dir string, state *adopt.State, repositories []string, o Options) (*Result, error) {
+	if !fsutil.Exists(filepath.Join(dir, project.FileName)) {
+		return ImportNew(ctx, s, dir, state, repositories, o)
+	}
+	root, err := project.Find(dir)
 	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return ImportNew(ctx, s, ".", state, repositories, o)
 	case err != nil:
 		return nil, err
 	case len(repositories) > 0:

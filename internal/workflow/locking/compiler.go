@@ -64,7 +64,7 @@ func (l *locker) newestSupported(ctx context.Context, e environment, tool projec
 }
 
 func compilerAtMost(version opam.Version, tool project.Dependency) resolver.Requirement {
-	return resolver.Requirement{Formula: opam.Atom(ocaml, opam.Bound(opam.LessEqual, version)), Origin: origin(tool.Line)}
+	return resolver.Requirement{Formula: opam.Atom(ocaml, opam.Bound(opam.LessEqual, version)), Origin: origin(tool.Origin, tool.Line)}
 }
 
 // compilerVersion returns the newest version of ocaml on any platform, or "" if there is none.

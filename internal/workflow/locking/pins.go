@@ -41,7 +41,7 @@ func (r pinRequest) allows(version opam.Version) bool {
 }
 
 func requestOf(d project.Dependency) pinRequest {
-	return pinRequest{name: d.Name, url: d.Pin, subpath: d.Subpath, origin: origin(d.Line), constraint: d.Constraint, inManifest: true}
+	return pinRequest{name: d.Name, url: d.Pin, subpath: d.Subpath, origin: origin(d.Origin, d.Line), constraint: d.Constraint, inManifest: true}
 }
 
 // pinRequests returns the manifest's pins.

@@ -97,10 +97,16 @@ func (l *locker) projectProblem(e environment, members []lock.Package) *problem 
 	return pr
 }
 
-func origin(line int) string { return fmt.Sprintf("%s:%d", project.FileName, line) }
+// origin returns where an entry comes from: the place that it names, or else its line of the manifest.
+func origin(named string, line int) string {
+	if named != "" {
+		return named
+	}
+	return fmt.Sprintf("%s:%d", project.FileName, line)
+}
 
 func requirement(d project.Dependency) resolver.Requirement {
-	return resolver.Requirement{Formula: opam.Atom(d.Name, opam.And(d.When, d.Constraint)), Origin: origin(d.Line)}
+	return resolver.Requirement{Formula: opam.Atom(d.Name, opam.And(d.When, d.Constraint)), Origin: origin(d.Origin, d.Line)}
 }
 
 func requirements(dependencies []project.Dependency) []resolver.Requirement {
@@ -114,7 +120,7 @@ func requirements(dependencies []project.Dependency) []resolver.Requirement {
 func compilerGoal(formula *opam.Formula, c *project.Compiler) goal {
 	g := goal{Requirement: resolver.Requirement{Formula: formula, Compiler: true}}
 	if c != nil {
-		g.Origin = origin(c.Line)
+		g.Origin = origin(c.Origin, c.Line)
 	}
 	return g
 }

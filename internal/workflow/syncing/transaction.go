@@ -26,6 +26,9 @@ import (
 // it only through Save or [Prepared.Commit].
 type Transaction struct {
 	*session.Session
+	// BeforeCommit, if set, is called once a sync's packages are in place. If it fails, the sync is undone.
+	BeforeCommit func() error
+
 	root    string
 	lock    *builder.SwitchLock
 	display *progress.Display
@@ -133,7 +136,7 @@ func (tx *Transaction) Save(ctx context.Context, edits []Edit) error {
 	return nil
 }
 
-// checkUnedited fails if saving the edits would lose someone else's.
+// checkUnedited fails if saving the edits would lose someone else's, or if BeforeCommit does.
 func (tx *Transaction) checkUnedited(edits []Edit) error {
 	for _, edit := range edits {
 		now, err := os.ReadFile(filepath.Join(tx.root, edit.Path))
@@ -143,6 +146,9 @@ func (tx *Transaction) checkUnedited(edits []Edit) error {
 		if !bytes.Equal(now, edit.Old) && !bytes.Equal(now, edit.New) {
 			return fault.New(fault.Other, "%s was edited meanwhile", edit.Path).WithHint("run the command again; what it has built is in the cache")
 		}
+	}
+	if tx.BeforeCommit != nil {
+		return tx.BeforeCommit()
 	}
 	return nil
 }

@@ -8,13 +8,13 @@ import (
 	"github.com/opamx/opamx/internal/store/stamp"
 	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/internal/workflow/activation"
+	"github.com/opamx/opamx/internal/workflow/global"
 	"github.com/opamx/opamx/opam"
-	"github.com/opamx/opamx/project"
 )
 
 // Plugin returns the program behind a command that opamx lacks, and its environment:
 // opamx-NAME on PATH, or opam-NAME among the packages or tools that a sync installed
-// in the surrounding project. A _opam that came with a clone does not count.
+// in the surrounding project or the global environment. A _opam that came with a clone does not count.
 func Plugin(name string) (program string, environ []string, found bool) {
 	if opam.CheckName(name) != nil {
 		return "", nil, false
@@ -22,7 +22,7 @@ func Plugin(name string) (program string, environ []string, found bool) {
 	if program, err := exec.LookPath("opamx-" + name); err == nil {
 		return program, os.Environ(), true
 	}
-	root, err := project.Find(".")
+	root, err := global.Find(".")
 	if err != nil {
 		return "", nil, false
 	}

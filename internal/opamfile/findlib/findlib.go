@@ -1,4 +1,5 @@
-package linkflags
+// Package findlib reads the META files that describe OCaml libraries.
+package findlib
 
 import (
 	"fmt"
@@ -8,10 +9,11 @@ import (
 	"github.com/opamx/opamx/internal/base/limits"
 )
 
-// meta is a package of a META file.
-type meta struct {
-	entries  []entry
-	children map[string]*meta
+// Package is a package of a META file.
+type Package struct {
+	entries []entry
+	// Children are the packages inside it, by their last names.
+	Children map[string]*Package
 }
 
 // entry is `variable(predicates) = "value"`, or += if it adds.
@@ -22,9 +24,9 @@ type entry struct {
 	value      string
 }
 
-// get evaluates a variable as findlib does: the assignment with the most predicates among
+// Get evaluates a variable as findlib does: the assignment with the most predicates among
 // those that hold, the first if several, and then every addition that holds.
-func (m *meta) get(variable string, predicates []string) string {
+func (m *Package) Get(variable string, predicates []string) string {
 	base, best := "", -1
 	var additions []string
 	for _, e := range m.entries {
@@ -43,19 +45,20 @@ func (m *meta) get(variable string, predicates []string) string {
 	return strings.TrimSpace(base + " " + strings.Join(additions, " "))
 }
 
-// list is get for a variable that holds names, separated by spaces or commas.
-func (m *meta) list(variable string, predicates []string) []string {
-	return strings.Fields(strings.ReplaceAll(m.get(variable, predicates), ",", " "))
+// List is Get for a variable that holds names, separated by spaces or commas.
+func (m *Package) List(variable string, predicates []string) []string {
+	return strings.Fields(strings.ReplaceAll(m.Get(variable, predicates), ",", " "))
 }
 
-type metaParser struct {
+type parser struct {
 	path, text string
 	at         int
 	err        error
 }
 
-func parseMeta(path, text string) (*meta, error) {
-	p := metaParser{path: path, text: text}
+// Parse reads the text of a META file; path only names it in errors.
+func Parse(path, text string) (*Package, error) {
+	p := parser{path: path, text: text}
 	m := p.block(0)
 	p.skip()
 	if p.at < len(text) {
@@ -65,14 +68,14 @@ func parseMeta(path, text string) (*meta, error) {
 }
 
 // expected records a syntax error, and ends the input so that every loop stops.
-func (p *metaParser) expected(what string) {
+func (p *parser) expected(what string) {
 	if p.err == nil {
 		p.err = fmt.Errorf("%s:%d: expected %s", p.path, 1+strings.Count(p.text[:p.at], "\n"), what)
 	}
 	p.at = len(p.text)
 }
 
-func (p *metaParser) skip() {
+func (p *parser) skip() {
 	for comment := false; p.at < len(p.text); p.at++ {
 		c := p.text[p.at]
 		if comment = c == '#' || comment && c != '\n'; !comment && c > ' ' {
@@ -81,7 +84,7 @@ func (p *metaParser) skip() {
 	}
 }
 
-func (p *metaParser) take(token string) bool {
+func (p *parser) take(token string) bool {
 	p.skip()
 	found := strings.HasPrefix(p.text[p.at:], token)
 	if found {
@@ -90,13 +93,13 @@ func (p *metaParser) take(token string) bool {
 	return found
 }
 
-func (p *metaParser) need(token string) {
+func (p *parser) need(token string) {
 	if !p.take(token) {
 		p.expected("`" + token + "`")
 	}
 }
 
-func (p *metaParser) word() string {
+func (p *parser) word() string {
 	p.skip()
 	start := p.at
 	for p.at < len(p.text) && p.text[p.at] > ' ' && strings.IndexByte(`#"(),=+`, p.text[p.at]) < 0 {
@@ -105,7 +108,7 @@ func (p *metaParser) word() string {
 	return p.text[start:p.at]
 }
 
-func (p *metaParser) quoted() string {
+func (p *parser) quoted() string {
 	p.need(`"`)
 	var value []byte
 	for ; p.at < len(p.text) && p.text[p.at] != '"'; p.at++ {
@@ -118,16 +121,16 @@ func (p *metaParser) quoted() string {
 	return string(value)
 }
 
-func (p *metaParser) block(depth int) *meta {
+func (p *parser) block(depth int) *Package {
 	if depth > limits.Nesting {
 		p.expected(fmt.Sprintf("at most %d levels of packages", limits.Nesting))
 	}
-	m := &meta{children: map[string]*meta{}}
+	m := &Package{Children: map[string]*Package{}}
 	for name := p.word(); name != ""; name = p.word() {
 		if name == "package" {
 			child := p.quoted()
 			p.need("(")
-			m.children[child] = p.block(depth + 1)
+			m.Children[child] = p.block(depth + 1)
 			p.need(")")
 			continue
 		}

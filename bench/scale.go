@@ -69,7 +69,7 @@ func (r *harness) scaleJob(factor int) ([]scaleStep, error) {
 		{"index and lock", 1, afresh},
 		{"lock", 5, afresh},
 		{"lock --check", 5, opamx("lock", "--check")},
-		{"upgrade one package", 5, opamx("upgrade", "--dry-run", "p1")},
+		{"upgrade one package", 5, opamx("upgrade", "--dry-run", "--no-sync", "p1")},
 		{"first sync", 1, opamx("sync")},
 		{"idle sync", 5, opamx("sync")},
 	} {

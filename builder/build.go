@@ -27,6 +27,10 @@ func (p *Plan) Build(ctx context.Context) error {
 
 func (p *Plan) buildAll(ctx context.Context) error {
 	p.done.Store(0)
+	p.clock = newBuildClock(p)
+	stopClock := p.clock.run()
+	defer stopClock()
+	defer p.trimRules()
 	for _, t := range p.targets {
 		if p.runner != nil {
 			unpackAhead(p.runner.ctx, t, p.runner.staging.Dir, &p.runner.background)
@@ -34,6 +38,7 @@ func (p *Plan) buildAll(ctx context.Context) error {
 		tasks := make([]par.Task, len(t.nodes))
 		for i, n := range t.nodes {
 			tasks[i] = par.Task{After: indexes(n.before), Priority: n.priority(), Run: func(ctx context.Context, worker int) error {
+				defer p.clock.finish(n)
 				return p.provide(ctx, t, n, worker)
 			}}
 		}
@@ -128,10 +133,15 @@ func (p *Plan) buildInWorkshop(ctx context.Context, t *target, n *node, key buil
 	if err := w.holdDependencies(ctx, t, n); err != nil {
 		return nil, err
 	}
+	p.clock.start(n)
+	j.openRules()
+	hadRules := j.rules != nil && !j.rules.IsEmpty()
 	b, err = j.build(ctx, p.builds, p.why(n, key))
+	j.closeRules(err == nil)
 	if err != nil || b.entry == nil {
 		return nil, err
 	}
+	p.clock.record(n, hadRules)
 	return b, nil
 }
 

@@ -82,6 +82,9 @@ func (j *job) policy(writesPrefix bool) (*sandbox.Policy, error) {
 		return nil, err
 	}
 	policy := &sandbox.Policy{Writable: append([]string{j.sourceTop(), j.tempDir()}, j.runner.writable...)}
+	if j.rules != nil {
+		policy.Writable = append(policy.Writable, j.rules.Root())
+	}
 	if writesPrefix {
 		policy.Writable = append(policy.Writable, switchdir.Path(j.site.dir))
 		policy.ReadOnly = switchdir.Private(j.site.dir)

@@ -23,6 +23,9 @@
 // switch itself, during step 4. Its content id leaves the prefix out, so the packages above it
 // are still built once and shared.
 //
+// A package that dune builds gets a cache of dune's rules, so that a rebuild runs only those that
+// have changed. That cache is no part of any key.
+//
 // The main types follow the steps: a target is one switch with the graph of packages that it must
 // hold; a buildStore finds and keeps builds; a site is a switch that is being changed, be it the
 // workshop or a target; a job is one package in its build folder; a runner starts its commands.

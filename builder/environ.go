@@ -125,9 +125,8 @@ func (j *job) environment(inherited []string, setenv []opam.EnvUpdate) []string 
 		set("PWD", j.sourceDir()), set("TMPDIR", j.tempDir()), set("TMP", j.tempDir()), set("TEMP", j.tempDir()),
 		// Otherwise git would take a repository above the build for the package's own.
 		set("GIT_CEILING_DIRECTORIES", j.runner.pool.Dir),
-		// The sandbox closes dune's cache, and whole packages are cached anyway.
-		set("DUNE_CACHE", "disabled"),
 	}
+	updates = append(updates, j.duneSettings()...)
 	updates = append(updates, expand(j.definition.BuildEnv, j.env)...)
 	return envshell.Apply(inherited, append(updates, envshell.Switch(j.site.dir, j.site.prefix, setenv)...))
 }

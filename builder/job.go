@@ -12,6 +12,7 @@ import (
 	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/build/builddir"
 	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/rulecache"
 	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/opam"
 )
@@ -34,6 +35,8 @@ type job struct {
 	env     opam.Env
 	environ []string
 	log     *os.File
+	// rules is nil for a job without a rule cache.
+	rules *rulecache.Lease
 }
 
 // newJob takes a build folder for n. If shared is set and another process is making the very
@@ -43,7 +46,7 @@ func (r *runner) newJob(ctx context.Context, t *target, n *node, key buildcache.
 	if shared {
 		purpose = key.Sum()
 	}
-	folder, err := r.pool.Acquire(ctx, n.ID(), purpose, func() { r.say.notice("waiting for another opamx to build %s", n.ID()) })
+	folder, err := r.pool.Acquire(ctx, n.folderName(), purpose, func() { r.say.notice("waiting for another opamx to build %s", n.ID()) })
 	if err != nil {
 		return nil, err
 	}
@@ -58,7 +61,13 @@ func (r *runner) jobIn(folder *builddir.Folder, t *target, n *node, key buildcac
 }
 
 // sourceTop holds the unpacked source, and sourceDir is the folder of it in which the commands run.
-func (j *job) sourceTop() string { return filepath.Join(j.folder.Dir, j.record.ID()) }
+func (j *job) sourceTop() string {
+	if j.node == nil { // a removal
+		return filepath.Join(j.folder.Dir, j.record.ID())
+	}
+	return filepath.Join(j.folder.Dir, j.node.folderName())
+}
+
 func (j *job) sourceDir() string { return filepath.Join(j.sourceTop(), j.definition.Subpath) }
 
 func (j *job) tempDir() string { return filepath.Join(j.folder.Dir, "tmp") }
@@ -116,10 +125,11 @@ func (j *job) build(ctx context.Context, builds *buildStore, why string) (*build
 	if n.tested {
 		list = append(list, commands(n.RunTest, j.env)...)
 	}
-	if err := j.after(ctx, "build", j.phase(ctx, "build", list), nil); err != nil {
+	stillMatchesKey, err := j.runBuild(ctx, list)
+	if err := j.after(ctx, "build", err, nil); err != nil {
 		return nil, err
 	}
-	return j.install(ctx, builds, commands(n.Install, env), matchesKey && j.cacheable(n))
+	return j.install(ctx, builds, commands(n.Install, env), matchesKey && stillMatchesKey && j.cacheable(n))
 }
 
 // prepareSource makes the source tree, and reports whether that is the one which the key names.

@@ -2,6 +2,7 @@ package builder
 
 import (
 	"context"
+	"time"
 
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
@@ -44,6 +45,8 @@ type Options struct {
 	Repair bool
 	// NoCache neither takes builds from the cache nor adds them to it.
 	NoCache bool
+	// RuleCacheBytes bounds the cache through which rebuilds reuse dune's rules. Zero turns it off.
+	RuleCacheBytes int64
 	// DryRun stops after planning.
 	DryRun bool
 	// StreamOutput reports what every command prints, as it does so, in Output events.
@@ -149,6 +152,7 @@ const (
 	Notice                       // Text is worth knowing; Package is set if it is one of its messages
 	Warning                      // Text
 	Detail                       // Text is for the curious
+	Estimated                    // Left is how long the builds may still take, or zero if that is unknown
 )
 
 // Event is something that happened during a sync.
@@ -158,4 +162,5 @@ type Event struct {
 	Action      Action
 	Text        string
 	Done, Total int64
+	Left        time.Duration
 }

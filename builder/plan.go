@@ -25,6 +25,8 @@ type Plan struct {
 	workshopMu sync.Mutex
 	workshop   *workshop
 
+	// clock times the current round of builds.
+	clock *buildClock
 	// done of the total planned packages have been provided.
 	done  atomic.Int64
 	total int64

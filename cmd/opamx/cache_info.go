@@ -50,7 +50,8 @@ func cacheInfoCommand(a *app) *cobra.Command {
 				}
 				a.ui.Table([][]string{
 					{"folder", info.Dir}, {"builds", amount(info.Builds)}, {"downloads", amount(info.Downloads)},
-					{"indexes", amount(info.Indexes)}, {"tools", amount(info.Tools)}, {"total", info.Bytes.String()}, {"team cache", team},
+					{"indexes", amount(info.Indexes)}, {"tools", amount(info.Tools)}, {"rule caches", amount(info.Rules)},
+					{"total", info.Bytes.String()}, {"team cache", team},
 				})
 			})
 		},

@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/opamx/opamx/internal/base/units"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/workflow/caching"
 	"github.com/opamx/opamx/project"
@@ -33,12 +34,12 @@ No project breaks, and syncs may run meanwhile.`,
 		},
 	}
 	cmd.Flags().Func("max-size", "keep the most recently used that fit in `SIZE`", func(text string) error {
-		size, err := caching.ParseSize(text)
+		size, err := units.ParseSize(text)
 		rules.MaxSize = &size
 		return err
 	})
 	cmd.Flags().Func("older-than", "remove what has not been used for `AGE`: 12h, 30d, 8w", func(text string) error {
-		age, err := caching.ParseAge(text)
+		age, err := units.ParseAge(text)
 		rules.OlderThan = &age
 		return err
 	})
@@ -73,6 +74,9 @@ func (a *app) reportPruned(result *caching.Pruned, err error) error {
 		}
 		if n := removed.Tools.Count; n > 0 {
 			what += ", " + ui.Count(n, "tool")
+		}
+		if n := removed.Rules.Count; n > 0 {
+			what += ", " + ui.Count(n, "rule cache")
 		}
 		a.ui.Statusf("%s %s (%s); %s kept", a.verb("Removed", "Would remove"), what, removed.Bytes, result.Kept.Bytes)
 	})

@@ -8,6 +8,7 @@ import (
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/workflow/editing"
+	"github.com/opamx/opamx/internal/workflow/syncing"
 )
 
 // editFlags adds the flags of every command that edits the manifest and then syncs.
@@ -47,4 +48,5 @@ func (a *app) printEdits(result *editing.Result) {
 	for _, edit := range result.Edits {
 		a.ui.Statusf("%s", ui.Plain(edit))
 	}
+	syncing.PrintForecast(a.ui, result.Compile)
 }

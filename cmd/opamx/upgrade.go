@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/opamx/opamx/internal/workflow/editing"
+	"github.com/opamx/opamx/internal/workflow/syncing"
 )
 
 func upgradeCommand(a *app) *cobra.Command {
@@ -26,7 +27,8 @@ func upgradeCommand(a *app) *cobra.Command {
 				return err
 			}
 			if !synced {
-				a.printLocked(result)
+				a.printLocked(result.Result)
+				syncing.PrintForecast(a.ui, result.Compile)
 			}
 			return a.report(result, func() {})
 		},

@@ -42,6 +42,8 @@ type Display struct {
 	mu          sync.Mutex
 	done, total int64
 	activities  []*activity
+	// left is how long the builds may still take, or zero.
+	left time.Duration
 }
 
 // New returns a display that shows nothing until something happens.
@@ -86,6 +88,8 @@ func (d *Display) Observe(e builder.Event) {
 		d.relabel(e.Package, e.Text)
 	case builder.Finished:
 		d.finished(e)
+	case builder.Estimated:
+		d.estimate(e.Left)
 	case builder.Output:
 		for line := range strings.SplitSeq(ui.Plain(e.Text), "\n") {
 			d.ui.Statusf("%s", labelled(e.Package, line))
@@ -117,8 +121,27 @@ func (d *Display) finished(e builder.Event) {
 	case e.Action == "":
 		d.ui.Debugf("Kept %s: its dependencies came out the same", e.Package)
 	case e.Action == builder.Build && (!d.live || d.ui.Verbose):
-		d.ui.Statusf("Built %s in %s (%d of %d)", d.ui.ErrStyle.Bold(e.Package), ui.Elapsed(time.Since(since)), e.Done, e.Total)
+		d.mu.Lock()
+		count := d.tally(e.Done, e.Total)
+		d.mu.Unlock()
+		d.ui.Statusf("Built %s in %s (%s)", d.ui.ErrStyle.Bold(e.Package), ui.Elapsed(time.Since(since)), count)
 	}
+}
+
+func (d *Display) estimate(left time.Duration) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.left = left
+}
+
+// tally words how far the sync is. The caller holds mu.
+func (d *Display) tally(done, total int64) string {
+	const worthTelling = 3 * time.Second
+	text := fmt.Sprintf("%d of %d", done, total)
+	if d.left >= worthTelling && done < total {
+		text += ", about " + ui.Roughly(d.left) + " left"
+	}
+	return text
 }
 
 func (d *Display) count(done, total int64) {
@@ -201,7 +224,7 @@ func (d *Display) drawBar(w io.Writer, stat decor.Statistics) error {
 	line := "Downloading"
 	if d.total > 0 && (len(d.activities) == 0 || !d.activities[0].download) {
 		full := int(min(d.done*width/d.total, width))
-		line = fmt.Sprintf("Installing [%s%s] %d of %d", strings.Repeat("=", full), strings.Repeat(" ", width-full), d.done, d.total)
+		line = fmt.Sprintf("Installing [%s%s] %s", strings.Repeat("=", full), strings.Repeat(" ", width-full), d.tally(d.done, d.total))
 	}
 	_, err := io.WriteString(w, fit(line, stat.AvailableWidth))
 	return err

@@ -3,6 +3,7 @@ package progress
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/vbauerster/mpb/v8/decor"
 
@@ -31,7 +32,11 @@ func TestEachRowIsOneLineThatFits(t *testing.T) {
 	d.Observe(builder.Event{Kind: builder.Running, Package: "b.1", Text: "sh -c 'one\ntwo \x1b" + strings.Repeat("x", 99)})
 	d.Observe(builder.Event{Kind: builder.Finished, Package: "a.1", Action: builder.Build, Done: 1, Total: 4})
 	lines := strings.Split(screen(), "\n")
-	if len(lines) != 3 || lines[0] != "Installing [======                  ] 1 of 4" || len(lines[1]) != 59 || !strings.Contains(lines[1], "'one two xx") {
+	if len(lines) != 3 || lines[0] != "Installing [======                  ] 1 of 4" || len(lines[1]) != 59 || !strings.Contains(lines[1], `'one two \x1bxx`) {
 		t.Errorf("while building: %q", lines)
+	}
+	d.Observe(builder.Event{Kind: builder.Estimated, Left: 200 * time.Second})
+	if got := screen(); !strings.Contains(got, "] 1 of 4, about 3m left\n") {
+		t.Errorf("with an estimate:\n%s", got)
 	}
 }

@@ -10,9 +10,11 @@ import (
 	"time"
 
 	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/base/units"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/source/fetch"
 	"github.com/opamx/opamx/internal/source/repo"
+	"github.com/opamx/opamx/internal/store/rulecache"
 	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/project"
 )
@@ -24,6 +26,9 @@ const (
 	lockName         = "lock"
 )
 
+// Size is a number of bytes.
+type Size = units.Size
+
 type kind int
 
 const (
@@ -31,12 +36,14 @@ const (
 	kindDownload
 	kindIndex
 	kindTool
+	kindRules
 )
 
 // item is something in the cache that can be removed by itself.
 type item struct {
 	kind kind
-	// id is a build's id, or else the item's path. pkg is a build's "name.version".
+	// id is a build's id, or else the item's path. pkg is a build's "name.version", or the name
+	// of the package that rules belong to.
 	id, pkg string
 	size    Size
 	used    time.Time
@@ -57,12 +64,14 @@ type Usage struct {
 	Indexes   Amount `json:"indexes"`
 	// Tools are the installations that `tool run` has made.
 	Tools Amount `json:"tools"`
+	// Rules are the folders of dune's cached rules.
+	Rules Amount `json:"rules"`
 	// Bytes is the sum, with the folders of failed and running builds.
 	Bytes Size `json:"bytes"`
 }
 
 func (u *Usage) add(it item) {
-	amount := [...]*Amount{kindBuild: &u.Builds, kindDownload: &u.Downloads, kindIndex: &u.Indexes, kindTool: &u.Tools}[it.kind]
+	amount := [...]*Amount{kindBuild: &u.Builds, kindDownload: &u.Downloads, kindIndex: &u.Indexes, kindTool: &u.Tools, kindRules: &u.Rules}[it.kind]
 	amount.Count++
 	amount.Bytes += it.size
 	u.Bytes += it.size
@@ -117,6 +126,9 @@ func inventory(s *session.Session) ([]item, error) {
 		eachFile(dir, func(path string, file fs.FileInfo) {
 			items = append(items, item{kindDownload, path, "", Size(file.Size()), file.ModTime(), func() (bool, error) { return removeFile(path) }})
 		})
+	}
+	for _, folder := range (rulecache.Cache{Dir: cache.Dir}).List() {
+		items = append(items, item{kindRules, folder.Path, folder.Package, Size(folder.Size()), folder.Used, folder.Remove})
 	}
 	return slices.Concat(items,
 		folderItems(kindIndex, repo.Dir(cache.Dir), lockName, removeIndex),

@@ -16,6 +16,7 @@ import (
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/source/fetch"
 	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/buildtimes"
 )
 
 const (
@@ -49,7 +50,7 @@ func Prune(ctx context.Context, s *session.Session, rules Rules) (*Pruned, error
 	if err != nil {
 		return nil, err
 	}
-	slices.SortStableFunc(items, func(a, b item) int { return b.used.Compare(a.used) })
+	slices.SortStableFunc(items, keepingOrder)
 	if rules == (Rules{}) {
 		rules.OlderThan = new(defaultAge)
 	}
@@ -78,7 +79,18 @@ func Prune(ctx context.Context, s *session.Session, rules Rules) (*Pruned, error
 	return result, sweep(s, result, workAge)
 }
 
-// Clean removes the builds of the given packages, each a name or "name.version". With none,
+// keepingOrder puts the most recently used first. Rules come last, as they only shorten a build.
+func keepingOrder(a, b item) int {
+	switch {
+	case a.kind == kindRules && b.kind != kindRules:
+		return 1
+	case a.kind != kindRules && b.kind == kindRules:
+		return -1
+	}
+	return b.used.Compare(a.used)
+}
+
+// Clean removes the builds and cached rules of the given packages, each a name or "name.version". With none,
 // it removes everything.
 func Clean(ctx context.Context, s *session.Session, packages []string) (*Pruned, error) {
 	items, err := inventory(s)
@@ -91,12 +103,26 @@ func Clean(ctx context.Context, s *session.Session, packages []string) (*Pruned,
 		}
 	}
 	result, err := remove(ctx, s, items, func(it item) bool {
-		return len(packages) == 0 || slices.ContainsFunc(packages, func(name string) bool { return isPackage(it.pkg, name) })
+		return len(packages) == 0 || slices.ContainsFunc(packages, it.belongsTo)
 	})
 	if err != nil || len(packages) > 0 {
 		return result, err
 	}
+	if !s.DryRun {
+		if _, err := removeFile(buildtimes.Path(s.Config.CacheDir)); err != nil {
+			return nil, err
+		}
+	}
 	return result, sweep(s, result, 0)
+}
+
+// belongsTo reports whether the item is of a package, given as a name or "name.version".
+// All versions share their rules.
+func (it item) belongsTo(wanted string) bool {
+	if it.kind == kindRules {
+		return isPackage(wanted, it.pkg)
+	}
+	return isPackage(it.pkg, wanted)
 }
 
 // isPackage reports whether wanted is id, a "name.version", or its name.

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/opamx/opamx/builder"
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/base/textfile"
@@ -42,6 +43,8 @@ type Result struct {
 	Changes []lock.Change `json:"changes"`
 	// Synced tells whether _opam followed.
 	Synced bool `json:"synced"`
+	// Compile is what a dry run expects the sync to compile.
+	Compile *builder.Forecast `json:"compile,omitempty"`
 }
 
 // step is a change to a manifest's text.
@@ -176,7 +179,11 @@ func (d *draft) finish(ctx context.Context, what string, o Options) (*Result, er
 		result.Changes = d.locked.Changes
 	}
 	if d.DryRun {
-		return result, nil
+		var err error
+		if !o.NoSync && d.saved != nil {
+			result.Compile, err = d.tx.Forecast(ctx, d.project, d.locked.Lock, d.syncOptions(o))
+		}
+		return result, err
 	}
 	result.Synced = !o.NoSync
 	err := d.commit(ctx, o)

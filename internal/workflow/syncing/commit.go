@@ -21,6 +21,9 @@ func (y *Prepared) Commit(ctx context.Context, edits []Edit) (*Result, error) {
 	if y.DryRun {
 		preview := y.plan.Preview()
 		y.printPlan(preview)
+		if forecast := y.plan.Forecast(); forecast.Count() > 0 {
+			PrintForecast(y.UI, forecast)
+		}
 		return y.result(preview), nil
 	}
 	change, err := y.plan.Install(ctx)

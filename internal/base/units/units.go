@@ -1,4 +1,5 @@
-package caching
+// Package units reads and prints sizes and ages as users write them.
+package units
 
 import (
 	"fmt"

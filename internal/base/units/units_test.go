@@ -1,4 +1,4 @@
-package caching
+package units
 
 import (
 	"testing"

@@ -1,0 +1,154 @@
+package builder
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/opamx/opamx/internal/base/fsutil"
+	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/rulecache"
+	"github.com/opamx/opamx/opam"
+)
+
+// dune returns the dune that builds n, or nil. One before version 3 does not count, as its cache needs a daemon.
+func (n *node) dune() *node {
+	for _, d := range n.declared {
+		if d.Name == "dune" && d.Version.Compare("3") >= 0 {
+			return d
+		}
+	}
+	return nil
+}
+
+// folderName names n's build folder. Compilers write that path into their results without dune
+// knowing, so versions can share rules only if they share the folder.
+func (n *node) folderName() string {
+	if n.dune() != nil {
+		return n.Name + ".dune"
+	}
+	return n.ID()
+}
+
+// usesRules reports whether a build of n in the workshop gets a rule cache.
+func (s *settings) usesRules(n *node) bool {
+	return s.RuleCacheBytes > 0 && s.cacheable(n) && n.dune() != nil
+}
+
+func (s *settings) ruleCache() rulecache.Cache { return rulecache.Cache{Dir: s.CacheDir} }
+
+// openRules gives the job its package's cached rules, if it can have them.
+func (j *job) openRules() {
+	if !j.usesRules(j.node) {
+		return
+	}
+	var err error
+	j.rules, err = j.ruleCache().Open(rulecache.Build{Package: j.node.Name, Context: j.ruleContext(), Inputs: j.ruleInputs()})
+	if err != nil {
+		j.say.detail("%s is built without the rule cache: %v", j.node.ID(), err)
+	}
+}
+
+// ruleContext digests what the compilers' results depend on although no rule says so: the host,
+// system packages, the standard library, the build's variables and its paths.
+func (j *job) ruleContext() string {
+	const length = 16
+	n := j.node
+	parts := slices.Clone(j.target.host)
+	for _, d := range j.target.nodes {
+		if d != n && !n.needs(d) {
+			continue
+		}
+		if d != n && (d.probe || d.Name == "ocaml") {
+			parts = append(parts, buildcache.Part{Kind: buildcache.Dependency, Name: d.Name, Value: d.depHash})
+		}
+		for _, part := range d.parts {
+			if part.Kind == buildcache.SystemPackage {
+				parts = append(parts, part)
+			}
+		}
+	}
+	texts := []string{buildcache.Key{Package: n.Name, Parts: parts}.Sum(), j.sourceDir(), j.site.prefix, fmt.Sprintf("%q", n.BuildEnv)}
+	for _, setter := range n.setters {
+		texts = append(texts, fmt.Sprintf("%q", setter.SetEnv))
+	}
+	return buildcache.Digest(texts...)[:length]
+}
+
+// ruleInputs digests the recipes and sources of the package and of all below it, but for dune and
+// the libraries that are released with it.
+func (j *job) ruleInputs() string {
+	n, dune := j.node, j.node.dune()
+	var sums []string
+	for _, d := range j.target.nodes {
+		isPartOfDune := d == dune || d.sourceID != "" && d.sourceID == dune.sourceID
+		if d == n || n.needs(d) && !isPartOfDune {
+			sums = append(sums, buildcache.Key{Package: d.ID(), Parts: d.parts}.Sum())
+		}
+	}
+	slices.Sort(sums)
+	return buildcache.Digest(sums...)
+}
+
+// duneSettings returns the variables that lead dune to the job's rule cache.
+func (j *job) duneSettings() []opam.EnvUpdate {
+	if j.rules == nil {
+		// The sandbox closes the user's own cache.
+		return []opam.EnvUpdate{set("DUNE_CACHE", "disabled")}
+	}
+	// Hard links cannot cross the sandbox's mounts.
+	return []opam.EnvUpdate{set("DUNE_CACHE", "enabled"), set("DUNE_CACHE_ROOT", j.rules.Root()), set("DUNE_CACHE_STORAGE_MODE", "copy")}
+}
+
+// runBuild runs the build commands. If they fail with a rule cache, they get a new source tree and
+// a second try without, so that the cache can never be why a build fails. matchesKey is false
+// if that tree is not the one which the key names.
+func (j *job) runBuild(ctx context.Context, list [][]string) (matchesKey bool, err error) {
+	err = j.phase(ctx, "build", list)
+	if _, failed := errors.AsType[*BuildError](err); !failed || j.rules == nil {
+		return true, err
+	}
+	j.say.notice("%s failed with the rule cache, so it is tried again without", j.node.ID())
+	suspect := j.rules
+	defer suspect.Close()
+	j.rules = nil
+	j.enterBuild()
+	if err := fsutil.RemoveAll(j.sourceTop()); err != nil {
+		return false, err
+	}
+	if matchesKey, err = j.prepareSource(ctx); err != nil {
+		return false, err
+	}
+	if err := j.phase(ctx, "build", list); err != nil {
+		return false, err
+	}
+	if err := suspect.Clear(); err != nil {
+		j.say.detail("cannot delete the cached rules of %s: %v", j.node.Name, err)
+	}
+	return matchesKey, nil
+}
+
+// closeRules gives the rule cache back. It keeps the new rules only of a build that succeeded.
+func (j *job) closeRules(succeeded bool) {
+	if j.rules == nil {
+		return
+	}
+	defer j.rules.Close()
+	if !succeeded {
+		return
+	}
+	if err := j.rules.Save(); err != nil {
+		j.say.detail("cannot keep the rules of %s: %v", j.node.ID(), err)
+	}
+}
+
+// trimRules brings the rule cache back within its bound, if this sync may have added to it.
+func (p *Plan) trimRules() {
+	if !p.mayRun(p.usesRules) {
+		return
+	}
+	if err := p.ruleCache().Trim(p.RuleCacheBytes); err != nil {
+		p.say.detail("cannot trim the rule cache: %v", err)
+	}
+}

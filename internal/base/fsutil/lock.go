@@ -37,7 +37,7 @@ func Lock(ctx context.Context, path string, waiting func()) (unlock func(), err 
 
 // TryLock is Lock, except that it fails with ErrBusy instead of waiting.
 func TryLock(path string) (unlock func(), err error) {
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+	if err := MkdirAll(filepath.Dir(path)); err != nil {
 		return nil, err
 	}
 	lock := flock.New(path, flock.SetPermissions(0o644))
@@ -71,7 +71,7 @@ type DirLock struct {
 // keeps asking wait whether to go on, and fails with ErrBusy once the answer is no.
 func LockDir(ctx context.Context, dir string, wait func() bool) (*DirLock, error) {
 	for {
-		if err := os.MkdirAll(dir, 0o755); err != nil && !errors.Is(err, fs.ErrExist) {
+		if err := MkdirAll(dir); err != nil && !errors.Is(err, fs.ErrExist) {
 			return nil, err
 		}
 		lock, err := tryLockDir(dir)

@@ -72,7 +72,7 @@ func open(cacheDir, project string, suits func(Pool) bool) (Pool, error) {
 }
 
 func makeWritable(dir string) error {
-	if err := os.MkdirAll(dir, 0o777); err != nil {
+	if err := fsutil.MkdirAll(dir); err != nil {
 		return err
 	}
 	if err := unix.Access(dir, unix.W_OK); err != nil {
@@ -193,9 +193,14 @@ func Prune(cacheDir string, olderThan time.Duration) (freed int64, err error) {
 				continue
 			}
 			if lock, lockErr := fsutil.LockDir(context.Background(), dir, func() bool { return false }); lockErr == nil {
-				freed += size(dir)
-				err = errors.Join(err, fsutil.RemoveAll(dir))
+				held := size(dir)
+				removeErr := fsutil.RemoveAll(dir)
 				lock.Unlock()
+				if removeErr == nil {
+					freed += held
+				} else if !fsutil.IsAnotherUsers(dir) { // a build may keep its files from the group
+					err = errors.Join(err, removeErr)
+				}
 			}
 		}
 	}

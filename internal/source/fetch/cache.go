@@ -33,19 +33,41 @@ type item struct {
 // Dir is the folder of downloads in opamx's cache. It is laid out as a mirror is.
 func Dir(cacheDir string) string { return filepath.Join(cacheDir, "downloads") }
 
+// cachePath returns where the cache has key, or else where it would be added.
 func (c *Client) cachePath(key string) string {
-	path := filepath.Join(Dir(c.CacheDir), key)
+	writable, own := c.writablePath(key), pathIn(c.CacheDir, key)
+	if writable != own && !fsutil.Exists(writable) && fsutil.Exists(own) {
+		return own
+	}
+	return writable
+}
+
+func (c *Client) writablePath(key string) string {
+	return pathIn(fsutil.WritableCache(c.CacheDir), key)
+}
+
+func pathIn(cacheDir, key string) string {
+	path := filepath.Join(Dir(cacheDir), key)
 	if absolute, err := filepath.Abs(path); err == nil {
 		return absolute
 	}
 	return path
 }
 
+// keyOf undoes cachePath.
+func (c *Client) keyOf(path string) string {
+	key, _ := filepath.Rel(pathIn(c.CacheDir, ""), path)
+	if !filepath.IsLocal(key) {
+		key, _ = filepath.Rel(c.writablePath(""), path)
+	}
+	return key
+}
+
 // scratch returns a path at which nothing exists yet, in a folder of its own on the
 // cache's file system.
 func (c *Client) scratch() (path string, remove func(), err error) {
-	parent := c.cachePath("partial")
-	if err := os.MkdirAll(parent, 0o755); err != nil {
+	parent := c.writablePath("partial")
+	if err := fsutil.MkdirAll(parent); err != nil {
 		return "", nil, err
 	}
 	dir, err := os.MkdirTemp(parent, "")
@@ -54,12 +76,12 @@ func (c *Client) scratch() (path string, remove func(), err error) {
 
 // addToCache moves a verified file into the cache.
 func (c *Client) addToCache(file, key string) (string, error) {
-	path := c.cachePath(key)
+	path := c.writablePath(key)
 	if err := os.Chmod(file, 0o644); err != nil {
 		return "", err
 	}
 	for try := 0; ; try++ { // a prune may remove the folder while it is empty
-		err := os.MkdirAll(filepath.Dir(path), 0o755)
+		err := fsutil.MkdirAll(filepath.Dir(path))
 		if err == nil {
 			err = os.Rename(file, path)
 		}
@@ -86,7 +108,7 @@ func (c *Client) obtain(ctx context.Context, it *item) (string, error) {
 		return path, nil
 	}
 	// The lock only avoids a second download; the rename in addToCache is what makes sharing safe.
-	lock := c.cachePath("partial/" + filepath.Base(it.cacheKey) + ".lock")
+	lock := c.writablePath("partial/" + filepath.Base(it.cacheKey) + ".lock")
 	unlock, err := fsutil.Lock(ctx, lock, nil)
 	if err != nil {
 		return "", err

@@ -41,7 +41,7 @@ func (c *Client) Store(ctx context.Context, source opam.Source) (*Stored, error)
 }
 
 func (s *Stored) add(t *Tree) {
-	key, _ := filepath.Rel(t.client.cachePath(""), t.file)
+	key := t.client.keyOf(t.file)
 	s.files[key] = t.file
 	for _, sub := range t.submodules {
 		s.add(sub.Tree)

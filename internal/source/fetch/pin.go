@@ -153,7 +153,7 @@ func (c *Client) resolve(ctx context.Context, source opam.Source, u opam.URL) (o
 		return source, failure(ctx, source.URL, attempt{source.URL, err})
 	}
 	if u.Backend != opam.Local {
-		_ = fsutil.WriteFile(note, []byte(state+"\n"+token+"\n"), 0o644) // only --offline would miss it
+		_ = fsutil.WriteFile(c.writablePath(lastKnownKey(source.URL)), []byte(state+"\n"+token+"\n"), 0o644) // only --offline would miss it
 	}
 	return withState(source, u, state)
 }

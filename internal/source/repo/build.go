@@ -20,6 +20,7 @@ import (
 
 	"github.com/klauspost/compress/s2"
 
+	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/par"
 	"github.com/opamx/opamx/opam"
 )
@@ -37,7 +38,7 @@ func writeIndex(ctx context.Context, path string, c *contents) (*index, error) {
 	var f *os.File
 	err := fs.ErrNotExist
 	for try := 0; try < 10 && errors.Is(err, fs.ErrNotExist); try++ { // a prune may take the folder at any time
-		_ = os.MkdirAll(dir, 0o755)
+		_ = fsutil.MkdirAll(dir)
 		f, err = os.CreateTemp(dir, "partial")
 	}
 	if err != nil {

@@ -39,6 +39,8 @@ type store struct {
 	refresh   bool
 	asOf      time.Time
 	validator validator
+	// readOnlyDir is the folder in a read-only cache, whose index serves until dir has one.
+	readOnlyDir string
 }
 
 func newStore(spec Spec, url string, o Options) (*store, error) {
@@ -55,7 +57,10 @@ func newStore(spec Spec, url string, o Options) (*store, error) {
 			WithHint("give the repository's git URL in opamx.toml")
 	}
 	identity := fmt.Sprintf("%s %q %q %d %v", s.location.Backend, redact.URL(s.location.Address), s.location.Ref, s.asOf.Unix(), s.validator)
-	s.dir = folderFor(o.Client.CacheDir, identity)
+	s.dir = folderFor(fsutil.WritableCache(o.Client.CacheDir), identity)
+	if dir := folderFor(o.Client.CacheDir, identity); dir != s.dir {
+		s.readOnlyDir = dir
+	}
 	return s, nil
 }
 
@@ -103,6 +108,9 @@ type opened struct {
 func (s *store) open(ctx context.Context) (opened, error) {
 	start := time.Now()
 	old, _ := openIndex(s.path())
+	if old == nil && s.readOnlyDir != "" {
+		old, _ = openIndex(filepath.Join(s.readOnlyDir, indexName))
+	}
 	result := opened{index: old}
 	if old != nil {
 		_ = os.Chtimes(s.dir, time.Time{}, start) // its last use, for pruning
@@ -231,7 +239,7 @@ func (s *store) readRemote(ctx context.Context, old *index) (c *contents, err er
 // readPast reads the repository as of a date. All dates and branches share its history,
 // which has a folder of its own beside the indexes.
 func (s *store) readPast(ctx context.Context, known string, read func(fetch.State) error) error {
-	dir := folderFor(s.client.CacheDir, fmt.Sprintf("history %q", redact.URL(s.location.Address)))
+	dir := folderFor(fsutil.WritableCache(s.client.CacheDir), fmt.Sprintf("history %q", redact.URL(s.location.Address)))
 	unlock, err := lockFolder(ctx, dir)
 	if err != nil {
 		return err

@@ -22,7 +22,7 @@ const marker = "# A temporary environment of opamx. `opamx cache prune` removes 
 
 // Dir returns the physical path of the environment that key describes, and notes that it is in use.
 func Dir(s *session.Session, key string) (string, error) {
-	cache := s.Config.CacheDir
+	cache := fsutil.WritableCache(s.Config.CacheDir)
 	if !s.DryRun && !fsutil.Exists(cache) {
 		if err := os.MkdirAll(cache, 0o755); err != nil {
 			return "", err
@@ -33,6 +33,9 @@ func Dir(s *session.Session, key string) (string, error) {
 		cache = physical
 	}
 	dir := filepath.Join(cache, "tools", fmt.Sprintf("%x", sum[:6]))
+	if fsutil.IsAnotherUsers(dir) { // in a group's cache, each member has a switch of their own
+		dir += fmt.Sprintf("%08x", os.Geteuid())
+	}
 	_ = os.Chtimes(dir, time.Time{}, time.Now()) // `cache prune` goes by the last use
 	return dir, nil
 }

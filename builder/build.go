@@ -65,7 +65,7 @@ func (p *Plan) provide(ctx context.Context, t *target, n *node, worker int) erro
 		return nil
 	}
 	key := t.key(n, depHash)
-	if n.old != nil && !n.stale && n.old.Key.Sum() == key.Sum() {
+	if n.old != nil && !n.stale && n.matches(key, n.old.Key) {
 		n.outcome = outcome{build: installedBuild(n.old, t.old), stays: true}
 	} else if b := p.builds.find(ctx, n, key, t.prefix); b != nil {
 		n.outcome = outcome{build: b}
@@ -79,7 +79,7 @@ func (p *Plan) provide(ctx context.Context, t *target, n *node, worker int) erro
 	if n.build == nil {
 		return nil
 	}
-	p.builds.remember(n.build)
+	p.builds.remember(key, n.build)
 	n.depHash = n.hashFor(key, n.build.contentID)
 	if !n.stays {
 		n.did = n.actionFor(n.build)
@@ -149,7 +149,7 @@ func (p *Plan) buildInWorkshop(ctx context.Context, t *target, n *node, key buil
 func (p *Plan) why(n *node, key buildcache.Key) string {
 	reasons := n.reasons
 	if n.old != nil && !n.stale {
-		reasons = key.Diff(n.old.Key)
+		reasons = n.diff(key, n.old.Key)
 	} else if n.old == nil && n.missed != key.Sum() && !n.tested {
 		reasons = p.builds.whyMissing(n, key, -1)
 	}

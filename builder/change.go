@@ -173,7 +173,7 @@ func (tx *Transaction) buildInPlace(ctx context.Context, t *target, s *site) err
 		tasks[i] = par.Task{After: indexes(n.before), Priority: n.priority(), Run: func(ctx context.Context, worker int) error {
 			key := t.key(n, depHash)
 			record := s.record(n.Name)
-			if record != nil && (record.Key.Sum() == key.Sum() || !n.inPlace && n.hashFor(key, record.ContentID) == n.depHash) {
+			if record != nil && (n.matches(key, record.Key) || !n.inPlace && n.hashFor(key, record.ContentID) == n.depHash) {
 				n.stays = n.stays || n.inPlace
 			} else if err := tx.replaceInPlace(ctx, r, t, s, n, key, worker); err != nil {
 				return err

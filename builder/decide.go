@@ -12,6 +12,7 @@ import (
 
 	"github.com/opamx/opamx/internal/base/par"
 	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/portable"
 	"github.com/opamx/opamx/opam"
 )
 
@@ -20,32 +21,62 @@ type decider struct {
 	builds *buildStore
 	// earlier has the nodes of the targets that are done, by their inputsID.
 	earlier map[string]*node
-	// host is what all keys share, if hostEnviron is what their builds inherit.
-	host        []buildcache.Part
+	// machine is the host, if hostEnviron is what builds inherit.
+	machine     *machine
 	hostEnviron []string
 }
 
-func (d *decider) decideAll(ctx context.Context, t *target) error {
-	// The tasks are: one decision for each node, the host's part of the keys, and each node's own part.
-	host := len(t.nodes)
-	tasks := make([]par.Task, 2*host+1)
-	tasks[host] = par.Task{Priority: 1, Run: func(ctx context.Context, _ int) error {
-		if len(t.nodes) > 0 && !slices.Equal(d.hostEnviron, t.environ) {
-			d.host, d.hostEnviron = t.hostParts(ctx), t.environ
-		}
-		t.host = d.host
+// identifyAll works out all of the keys but for the dependencies' share.
+func (d *decider) identifyAll(ctx context.Context, t *target) error {
+	if len(t.nodes) == 0 {
 		return nil
-	}}
-	for i, n := range t.nodes {
-		identified := host + 1 + i
-		tasks[identified].Run = func(ctx context.Context, _ int) error { return t.identify(ctx, n) }
-		tasks[i] = par.Task{After: append(indexes(n.deps), host, identified), Run: func(ctx context.Context, _ int) error {
-			d.decide(ctx, t, n)
-			return nil
-		}}
+	}
+	tasks := []par.Task{{Priority: 1, Run: func(ctx context.Context, _ int) error {
+		if !slices.Equal(d.hostEnviron, t.environ) {
+			d.machine, d.hostEnviron = t.examineHost(ctx), t.environ
+		}
+		return nil
+	}}}
+	for _, n := range t.nodes {
+		tasks = append(tasks, par.Task{Run: func(ctx context.Context, _ int) error { return t.identify(ctx, n) }})
 	}
 	if err := par.Run(ctx, t.Downloads.Jobs, tasks); err != nil {
 		return err
+	}
+	t.host = d.machine.parts
+	for _, n := range t.nodes {
+		n.machine = d.machine
+		n.portable = !slices.ContainsFunc(n.deps, func(dep *node) bool { return !dep.portable }) &&
+			portable.Check(n.Package, buildcache.Key{Parts: t.host}) == nil
+		for _, dep := range n.deps {
+			n.probes = append(n.probes, dep.probes...)
+			if dep.probe {
+				n.probes = append(n.probes, dep)
+			}
+		}
+		slices.SortFunc(n.probes, byName)
+		n.probes = slices.Compact(n.probes)
+	}
+	return nil
+}
+
+func (d *decider) decideAll(ctx context.Context, t *target) error {
+	if err := d.identifyAll(ctx, t); err != nil {
+		return err
+	}
+	asksRemotes := len(d.builds.remotes) > 0 && !t.NoCache
+	if asksRemotes {
+		if err := d.prefetch(ctx, t); err != nil {
+			return err
+		}
+	}
+	if err := t.eachInOrder(ctx, func(n *node) { d.decide(ctx, t, n) }); err != nil {
+		return err
+	}
+	if asksRemotes && !t.Adopt && t.tool == "" {
+		if err := d.suggestAdopting(ctx, t); err != nil {
+			return err
+		}
 	}
 	for _, n := range t.nodes {
 		if d.earlier[n.inputsID] == nil && !n.tested && !t.buildsInPlace() {
@@ -91,18 +122,21 @@ func (n *node) mayBuild() bool { return n.action != "" && n.action != Restore }
 func (n *node) hasCommands() bool { return len(n.Build)+len(n.Install) > 0 }
 
 func (d *decider) decide(ctx context.Context, t *target, n *node) {
-	n.inputsID = t.key(n, func(dep *node) string { return dep.inputsID }).Sum()
+	n.inputsID = t.inputsID(n)
 	n.depsChanging = slices.ContainsFunc(n.deps, func(dep *node) bool { return dep.action != "" || dep.depsChanging })
-	staleness, hostChanged := t.whyStale(n)
-	n.stale = staleness != ""
 	key := t.key(n, func(dep *node) string { return dep.expectedHash })
+	staleness, hostChanged := t.whyStale(ctx, n, key)
+	n.stale = staleness != ""
+	if n.old != nil {
+		n.expectedFinding = n.old.Found
+	}
 	unknown := slices.IndexFunc(n.deps, func(dep *node) bool { return dep.expectedHash == "" })
 
 	if n.old != nil && n.old.ID() == n.ID() {
 		// Until a dependency has been built, it counts as unchanged.
-		n.reasons = t.key(n, func(dep *node) string { return expectedOrOld(dep, n.old.Key) }).Diff(n.old.Key)
+		n.reasons = n.diff(t.key(n, func(dep *node) string { return expectedOrOld(dep, n.old.Key) }), n.old.Key)
 	} else if n.old != nil {
-		n.reasons = key.Diff(n.old.Key)
+		n.reasons = n.diff(key, n.old.Key)
 	}
 	if n.stale {
 		n.reasons = append(n.reasons, staleness)
@@ -113,14 +147,14 @@ func (d *decider) decide(ctx context.Context, t *target, n *node) {
 	case unchanged && unknown < 0:
 		n.expectedHash = n.hashFor(key, n.old.ContentID)
 		if !t.DryRun {
-			d.builds.shared.Touch(key, t.prefix)
+			d.builds.local.Touch(n.old.Key, t.prefix)
 		}
 		return
 	case unchanged:
 		n.action, n.reasons = Recheck, []string{"dependency " + n.deps[unknown].Name + " may change"}
 		return
 	case twin != nil && !t.buildsInPlace():
-		n.action, n.expectedHash = Restore, twin.expectedHash
+		n.action, n.expectedHash, n.expectedFinding = Restore, twin.expectedHash, twin.expectedFinding
 		return
 	case n.probe:
 		n.action = Probe
@@ -137,17 +171,28 @@ func (d *decider) decide(ctx context.Context, t *target, n *node) {
 
 // consultCache plans to restore n if a cache has its key, and reports whether one has.
 func (d *decider) consultCache(ctx context.Context, t *target, n *node, key buildcache.Key) bool {
-	entry := d.builds.lookup(ctx, d.builds.shared, key, t.prefix)
-	if entry == nil {
+	if t.DryRun && !n.probe && n.remote.keySum == key.Sum() { // it has not been downloaded
+		n.action, n.expectedHash = Restore, n.hashFor(key, n.remote.contentID)
+		return true
+	}
+	b := d.builds.findCached(ctx, n, key, t.prefix)
+	if b == nil {
 		n.missed = key.Sum()
 		return false
 	}
 	// A probe always runs. Its entry only predicts the outcome, so that its users can be planned.
-	n.expectedHash = n.hashFor(key, entry.ContentID)
+	n.expectedHash, n.expectedFinding = n.hashFor(key, b.contentID), b.found
 	if !n.probe {
-		n.action, n.planned = Restore, cachedBuild(key, entry)
+		n.action, n.planned, n.plannedFor = Restore, b, key.Sum()
 	}
 	return true
+}
+
+// inputsID leaves out what probes find, since each of them runs once for all targets.
+func (t *target) inputsID(n *node) string {
+	key := t.key(n, func(dep *node) string { return dep.inputsID })
+	key.Parts = slices.DeleteFunc(key.Parts, func(p buildcache.Part) bool { return p.Kind == buildcache.Probe })
+	return key.Sum()
 }
 
 // expectedOrOld returns the hash that is expected of d, or else the one that it has in an old key.
@@ -160,10 +205,13 @@ func expectedOrOld(d *node, old buildcache.Key) string {
 }
 
 // whyStale returns the reason, beside its key, why what is installed of n cannot stay.
-func (t *target) whyStale(n *node) (reason string, hostChanged bool) {
+func (t *target) whyStale(ctx context.Context, n *node, key buildcache.Key) (reason string, hostChanged bool) {
 	if n.old != nil {
 		if path := changedFile(n.old.Config.FileDepends, t.old.Prefix); path != "" {
 			return path + " has changed", true
+		}
+		if lack := n.machine.lacksFor(ctx, n.old); lack != "" {
+			return "its portable build needs " + lack, false
 		}
 	}
 	switch {
@@ -171,6 +219,8 @@ func (t *target) whyStale(n *node) (reason string, hostChanged bool) {
 		return "its tests were asked for", false
 	case n.old == nil:
 		return "", false
+	case t.Adopt && !n.probe && n.remote.keySum == key.Sum() && n.remote.contentID != n.old.ContentID:
+		return "a shared cache has another build of it", false
 	case t.moved:
 		return "the project has moved", false
 	case t.damaged[n.Name]:

@@ -107,5 +107,5 @@ func (t *target) changesItself(n *node) bool {
 	was, is := n.old.Key, t.key(n, func(*node) string { return "" })
 	was.Parts = slices.DeleteFunc(slices.Clone(was.Parts), isDependency)
 	is.Parts = slices.DeleteFunc(is.Parts, isDependency)
-	return n.stale || was.Sum() != is.Sum()
+	return n.stale || !n.matches(is, was)
 }

@@ -43,6 +43,15 @@ type planning struct {
 	// parts is the key less the host and the dependencies, and sourceID the main source's share of it.
 	parts    []buildcache.Part
 	sourceID string
+	machine  *machine
+	// probes are those below the node, whose findings enter its key. For a probe,
+	// expectedFinding predicts its own.
+	probes          []*node
+	expectedFinding string
+	// portable is set if a portable build may serve for the node.
+	portable bool
+	// remote is what a remote cache has, if the switch and the local cache had no build or another.
+	remote remoteBuild
 	// inputsID is the same for nodes of two targets if they and all below them have the same inputs.
 	inputsID string
 	// action is empty for a package that stays.
@@ -54,9 +63,10 @@ type planning struct {
 	depsChanging bool
 	// expectedHash predicts depHash, or is empty if the plan cannot tell.
 	expectedHash string
-	// planned is the cached build that the plan found, and missed the sum of a key that the caches lack.
-	planned *build
-	missed  string
+	// planned is the cached build that the plan found for the key whose sum is plannedFor.
+	// missed is the sum of a key that the caches lack.
+	planned            *build
+	plannedFor, missed string
 	// chain is the number of builds on the longest way from here to the end.
 	chain int
 	// neededByBuild is set if a transitive user may be built.

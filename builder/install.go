@@ -58,6 +58,10 @@ func (j *job) install(ctx context.Context, builds *buildStore, list [][]string, 
 	}
 
 	installed := buildcache.Build{Prefix: s.prefix, Paths: in.sorted(), Metadata: config, Additions: in.additions, Bound: j.bound}
+	if j.node.probe {
+		installed.Found = j.finding(ctx)
+	}
+	j.addQuestionsToKey()
 	share = share && j.isShareable(installed.Paths, misc)
 	result, entry, err := builds.keep(ctx, j.record.Key, installed, share, j.runner.privateCache)
 	if err != nil {
@@ -66,9 +70,10 @@ func (j *job) install(ctx context.Context, builds *buildStore, list [][]string, 
 	record := j.record
 	record.ContentID, record.Bound, record.Misc = result.ContentID, result.Bound, miscRecords(misc)
 	record.Edits, record.Additions = len(in.additions) > 0, in.additions
+	record.Found = installed.Found
 	record.SetFiles(result.Files)
 	s.files.add(record, result.Files)
-	b := &build{key: record.Key, contentID: result.ContentID, bound: result.Bound, entry: entry, madeFor: j.node, misc: misc}
+	b := &build{key: record.Key, contentID: result.ContentID, bound: result.Bound, found: installed.Found, entry: entry, madeFor: j.node, misc: misc}
 	if s.isWorkshop && !j.node.neededByBuild {
 		// Before the tree is unlocked, so that no other package's installation can see it.
 		return b, s.takeOut(record)

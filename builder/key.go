@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/opamx/opamx/internal/host/depext"
 	"github.com/opamx/opamx/internal/store/buildcache"
+	"github.com/opamx/opamx/internal/store/portable"
 	"github.com/opamx/opamx/internal/store/switchdir"
 	"github.com/opamx/opamx/lock"
 	"github.com/opamx/opamx/opam"
@@ -20,28 +20,6 @@ import (
 func recipe(p lock.Package) string {
 	steps := opam.Package{Patches: p.Patches, Substs: p.Substs, Build: p.Build, Install: p.Install, BuildEnv: p.BuildEnv}
 	return steps.String()
-}
-
-// hostParts returns what all keys of this sync share.
-func (t *target) hostParts(ctx context.Context) []buildcache.Part {
-	parts := buildcache.HostParts(ctx, t.environ)
-	for _, name := range platformVariables() {
-		parts = append(parts, buildcache.Part{Kind: buildcache.Platform, Name: name, Value: t.Variables[name].String()})
-	}
-	var hooks []string
-	for _, name := range slices.Sorted(maps.Keys(t.Hooks)) {
-		if commands := t.Hooks[name]; len(commands) > 0 && (strings.HasSuffix(name, "-build") || strings.HasSuffix(name, "-install")) {
-			hooks = append(hooks, name, (&opam.Package{Build: commands}).String())
-		}
-	}
-	if hooks != nil {
-		parts = append(parts, buildcache.Part{Kind: buildcache.Environment, Name: "a build or install hook", Value: buildcache.Digest(hooks...)})
-	}
-	return parts
-}
-
-func platformVariables() []string {
-	return []string{"os", "arch", "os-distribution", "os-family", "os-version"}
 }
 
 // identify works out the parts of n's key that do not come from its dependencies.
@@ -98,6 +76,15 @@ func (t *target) identify(ctx context.Context, n *node) (err error) {
 			n.parts = append(n.parts, buildcache.Part{Kind: buildcache.SystemPackage, Name: name, Value: version})
 		}
 	}
+	if t.SystemPackages == nil && n.old != nil && len(n.Depexts) > 0 {
+		// The package manager did not answer, which is no change.
+		for _, part := range n.old.Key.Parts {
+			if part.Kind == buildcache.SystemPackage {
+				n.parts = append(n.parts, part)
+			}
+		}
+	}
+	n.parts = append(n.parts, t.indirectParts(n, text)...)
 	slices.SortFunc(n.parts, func(a, b buildcache.Part) int {
 		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Name, b.Name))
 	})
@@ -121,8 +108,33 @@ func (t *target) key(n *node, hash func(*node) string) buildcache.Key {
 	for _, d := range n.deps {
 		parts = append(parts, buildcache.Part{Kind: buildcache.Dependency, Name: d.Name, Value: hash(d)})
 	}
+	for _, d := range n.probes {
+		if finding := d.finding(); finding != "" {
+			parts = append(parts, buildcache.Part{Kind: buildcache.Probe, Name: d.Name, Value: finding})
+		}
+	}
 	return buildcache.Key{Package: n.ID(), Parts: parts}
 }
+
+// forms returns the keys under which a cache may have a build for n's key, the best first: that key,
+// the one that the first release would have made, and the portable one.
+func (n *node) forms(key buildcache.Key) []buildcache.Key {
+	forms := []buildcache.Key{key, key.AsFormat1(n.machine.exactParts)}
+	if n.portable {
+		forms = append(forms, portable.Key(n.Package, key))
+	}
+	return forms
+}
+
+// diff words how n's key differs from that of an installed build, which may have any of those forms.
+func (n *node) diff(key, installed buildcache.Key) []string {
+	if portable.Is(installed) {
+		key = portable.KeyLike(n.Package, key, installed)
+	}
+	return key.Diff(installed)
+}
+
+func (n *node) matches(key, installed buildcache.Key) bool { return len(n.diff(key, installed)) == 0 }
 
 func depHash(n *node) string { return n.depHash }
 

@@ -24,6 +24,7 @@ type Options struct {
 	// Variables are the global ones, such as os and arch.
 	Variables opam.Variables
 	// SystemPackages gives the version of each installed system package that Packages name.
+	// If it is nil, they are taken to be as they were at the last sync.
 	SystemPackages map[string]string
 	// Environ is what builds inherit, less any switch that is active in it.
 	Environ []string
@@ -55,6 +56,10 @@ type Options struct {
 	// Pull is asked for a build that the cache lacks. It fills the empty folder dir with the
 	// entry id and answers for its origin.
 	Pull func(ctx context.Context, id, dir string) bool
+	// Remotes are asked, in order and after Pull, for a build that the cache lacks.
+	Remotes []Remote
+	// Adopt takes the builds of the Remotes even in place of installed and cached ones.
+	Adopt bool
 	// Consent is asked before a _opam of another origin is replaced, and before a file outside
 	// the switch is touched. Without it the answer is no.
 	Consent func(question string) bool
@@ -143,7 +148,7 @@ type EventKind int
 
 // The kinds of event, with the fields that each sets.
 const (
-	Downloading EventKind = iota // Text is a URL; Done of Total bytes, Total being -1 if unknown
+	Downloading EventKind = iota // Text is a URL, or names a build; Done of Total bytes, Total being -1 if unknown
 	Fetched                      // Package's sources are on this machine; Done of Total packages
 	Started                      // Package's build has begun; Text is why
 	Running                      // Package runs the command Text

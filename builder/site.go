@@ -146,7 +146,7 @@ func (s *site) remove(paths []string) error {
 // restore puts a build of n into the switch, but for its additions to other packages' files.
 func (s *site) restore(ctx context.Context, n *node, b *build, entry *buildcache.Entry) (*switchdir.Package, error) {
 	record := n.describe(&switchdir.Package{
-		Key: b.key, ContentID: b.contentID, Bound: b.bound, BuildDir: s.buildDir(n),
+		Key: b.key, ContentID: b.contentID, Bound: b.bound, Found: b.found, Floor: b.floor, BuildDir: s.buildDir(n),
 		Edits: len(entry.Additions) > 0, Additions: entry.Additions, Misc: miscRecords(b.misc),
 		Borrowed: entry.Twin != nil && entry.Twin.Whole,
 	})

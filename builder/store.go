@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"slices"
 	"sync"
 
@@ -20,6 +21,8 @@ type build struct {
 	contentID string
 	// bound says why the build is right for one prefix only, or is empty.
 	bound string
+	// found is the digest of what a probe found, and floor what a portable build needs of the host.
+	found, floor string
 	// entry holds its files. Without one they are installed in the switch in, as record says.
 	entry  *buildcache.Entry
 	record *switchdir.Package
@@ -35,11 +38,11 @@ type build struct {
 }
 
 func cachedBuild(key buildcache.Key, entry *buildcache.Entry) *build {
-	return &build{key: key, contentID: entry.ContentID, bound: entry.Bound, entry: entry}
+	return &build{key: key, contentID: entry.ContentID, bound: entry.Bound, found: entry.Found, floor: entry.Floor, entry: entry}
 }
 
 func installedBuild(record *switchdir.Package, in *switchdir.Switch) *build {
-	return &build{key: record.Key, contentID: record.ContentID, bound: record.Bound, record: record, in: in}
+	return &build{key: record.Key, contentID: record.ContentID, bound: record.Bound, found: record.Found, floor: record.Floor, record: record, in: in}
 }
 
 // unusableBuild is the error for a cached build that turned out damaged or gone.
@@ -55,31 +58,33 @@ type privateCache func() *buildcache.Cache
 // buildStore finds finished builds and keeps new ones. It is safe for concurrent use.
 type buildStore struct {
 	*settings
-	// shared is the cache with the team's behind it, and local the same without.
-	shared, local *buildcache.Cache
+	local   *buildcache.Cache
+	remotes []Remote
+	// tried holds each remoteEntry that has been pulled, well or not, and told each lack that has been reported.
+	tried, told sync.Map
 
 	mu sync.Mutex
-	// known has the builds that this sync has settled on, by the sum of their keys.
+	// known has the builds that this sync has settled on, by the sum of the key that they serve.
 	known map[string]*build
 	// rejected has the sums of the keys whose cached builds proved unusable.
 	rejected map[string]bool
 }
 
 func newBuildStore(s *settings) *buildStore {
-	return &buildStore{
-		settings: s,
-		shared:   &buildcache.Cache{Dir: s.CacheDir, Pull: s.Pull, Warn: s.say.warnText},
-		local:    &buildcache.Cache{Dir: s.CacheDir, Warn: s.say.warnText},
-		known:    map[string]*build{},
-		rejected: map[string]bool{},
+	store := &buildStore{settings: s, local: buildcache.Open(s.CacheDir), known: map[string]*build{}, rejected: map[string]bool{}}
+	store.local.Warn = s.say.warnText
+	if s.Pull != nil {
+		store.remotes = []Remote{pullOnly(s.Pull)}
 	}
+	store.remotes = append(store.remotes, s.Remotes...)
+	return store
 }
 
-// remember makes b the build of its key for the rest of the sync, unless there is one.
-func (s *buildStore) remember(b *build) {
+// remember makes b the build for key for the rest of the sync, unless there is one.
+func (s *buildStore) remember(key buildcache.Key, b *build) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if sum := b.key.Sum(); s.known[sum] == nil {
+	if sum := key.Sum(); s.known[sum] == nil {
 		s.known[sum] = b
 	}
 }
@@ -107,7 +112,7 @@ func (s *buildStore) reject(err error) bool {
 	defer s.mu.Unlock()
 	sum := unusable.build.key.Sum()
 	s.rejected[sum] = true
-	delete(s.known, sum)
+	maps.DeleteFunc(s.known, func(_ string, b *build) bool { return b.key.Sum() == sum })
 	return true
 }
 
@@ -138,15 +143,12 @@ func (s *buildStore) find(ctx context.Context, n *node, key buildcache.Key, pref
 	switch {
 	case known != nil && known.bound == "" && known.fits(prefix):
 		return known
-	case n.planned != nil && n.planned.key.Sum() == key.Sum() && !s.isRejected(key):
+	case n.planned != nil && n.plannedFor == key.Sum() && !s.isRejected(n.planned.key):
 		return n.planned
 	case !s.cacheable(n) || n.probe || n.missed == key.Sum():
 		return nil
 	}
-	if entry := s.lookup(ctx, s.shared, key, prefix); entry != nil {
-		return cachedBuild(key, entry)
-	}
-	return nil
+	return s.findCached(ctx, n, key, prefix)
 }
 
 // fits reports whether a build that is not bound can be restored to prefix.
@@ -162,6 +164,12 @@ func (b *build) fits(prefix string) bool {
 func (s *buildStore) keep(ctx context.Context, key buildcache.Key, b buildcache.Build, share bool, newPrivate privateCache) (*buildcache.Result, *buildcache.Entry, error) {
 	// A finished build is worth keeping even if the sync is being stopped.
 	ctx = context.WithoutCancel(ctx)
+	if share && b.Found != "" {
+		// A probe's entry predicts the next run, so the latest finding replaces an older one.
+		if entry, ok := s.local.Lookup(ctx, key, b.Prefix); ok && entry.Found != b.Found {
+			s.local.Forget(key, key.Sum())
+		}
+	}
 	if share {
 		result, err := s.local.Store(ctx, key, b)
 		if err != nil {
@@ -246,7 +254,7 @@ func (s *buildStore) whyMissing(n *node, key buildcache.Key, unknown int) []stri
 	case unknown >= 0:
 		return []string{"it needs a new build of " + n.deps[unknown].Name}
 	}
-	if reasons := s.shared.Explain(key); len(reasons) > 0 {
+	if reasons := s.local.Explain(key); len(reasons) > 0 {
 		return reasons
 	}
 	return []string{"it is not in the cache"}

@@ -2,6 +2,7 @@
 // a static archive for each target, a .deb for each Linux target, and their checksums.
 //
 //	go run ./release [-version 1.2.3] [-targets linux-x86_64,...] [-out dist]
+//		[-public-cache URL -public-key KEY]
 package main
 
 import (
@@ -22,6 +23,7 @@ import (
 type release struct {
 	version string
 	date    time.Time
+	public  publicCache
 	// work is scratch space; out receives the results.
 	work, out string
 }
@@ -33,14 +35,20 @@ func main() {
 	version := flag.String("version", "", "the version to stamp (default: the source's own)")
 	targets := flag.String("targets", "linux-x86_64,linux-arm64,macos-x86_64,macos-arm64", "the platforms to build for")
 	out := flag.String("out", "dist", "the folder for the results")
+	var public publicCache
+	flag.StringVar(&public.url, "public-cache", "", "a cache of builds that the binary asks by default (default: none)")
+	flag.StringVar(&public.key, "public-key", "", "the minisign public key that signs that cache's builds")
 	flag.Parse()
-	if err := run(strings.TrimPrefix(*version, "v"), *targets, *out); err != nil {
+	if err := run(strings.TrimPrefix(*version, "v"), *targets, *out, public); err != nil {
 		fmt.Fprintln(os.Stderr, "release:", err)
 		os.Exit(1)
 	}
 }
 
-func run(version, names, out string) (err error) {
+func run(version, names, out string, public publicCache) (err error) {
+	if err := public.check(); err != nil {
+		return err
+	}
 	targets, err := parseTargets(names)
 	if err != nil {
 		return err
@@ -51,7 +59,7 @@ func run(version, names, out string) (err error) {
 	if _, err := os.Stat("release/nfpm.yaml"); err != nil {
 		return errors.New("run this from the root of the checkout")
 	}
-	r := &release{version: version, date: sourceDate()}
+	r := &release{version: version, date: sourceDate(), public: public}
 	if r.out, err = filepath.Abs(out); err != nil {
 		return err
 	}

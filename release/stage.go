@@ -18,7 +18,9 @@ import (
 // is laid out as a prefix, to be unpacked into /usr/local or ~/.local.
 func (r *release) stage(path string) string { return filepath.Join(r.work, "stage", path) }
 
-func (r *release) linkerFlags() string { return "-ldflags=-s -w -X main.release=" + r.version }
+func (r *release) linkerFlags() string {
+	return "-ldflags=-s -w -X main.release=" + r.version + r.public.linkerFlags()
+}
 
 // compile builds opamx, for the host unless env says otherwise.
 func (r *release) compile(path string, env ...string) error {

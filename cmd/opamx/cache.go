@@ -13,6 +13,6 @@ func cacheCommand(a *app) *cobra.Command {
 		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cache.AddCommand(cacheDirCommand(a), cacheInfoCommand(a), cacheKeyCommand(a), cachePruneCommand(a),
-		cacheCleanCommand(a), cacheVerifyCommand(a), cacheKeygenCommand(a), cachePushCommand(a))
+		cacheCleanCommand(a), cacheVerifyCommand(a), cacheKeygenCommand(a), cachePushCommand(a), cacheAdoptCommand(a))
 	return cache
 }

@@ -48,11 +48,15 @@ func cacheInfoCommand(a *app) *cobra.Command {
 				if info.TeamCache != "" {
 					team = fmt.Sprintf("%s (%s)", info.TeamCache, ui.Count(info.TrustedKeys, "trusted key"))
 				}
-				a.ui.Table([][]string{
+				rows := [][]string{
 					{"folder", info.Dir}, {"builds", amount(info.Builds)}, {"downloads", amount(info.Downloads)},
 					{"indexes", amount(info.Indexes)}, {"tools", amount(info.Tools)}, {"rule caches", amount(info.Rules)},
 					{"total", info.Bytes.String()}, {"team cache", team},
-				})
+				}
+				for _, url := range info.ExtraCaches {
+					rows = append(rows, []string{"extra cache", url})
+				}
+				a.ui.Table(rows)
 			})
 		},
 	}
@@ -63,7 +67,7 @@ func cacheKeyCommand(a *app) *cobra.Command {
 		Use:   "key [PACKAGE]",
 		Short: "Print a key for a CI cache, or the parts of a package's key",
 		Long: `Print a key under which a CI service can save the cache's folder. It changes
-with the locked packages and with the machine's toolchain.
+whenever a build's key would: with the lock, the toolchain or a system package.
 
 With a package, show what its installed build was made from. Compare the output
 of two machines to see why they do not share that build.`,
@@ -77,7 +81,11 @@ of two machines to see why they do not share that build.`,
 			if len(args) > 0 {
 				return a.reportPackageKey(root, args[0])
 			}
-			key, err := caching.ProjectKey(cmd.Context(), root)
+			s, err := a.session()
+			if err != nil {
+				return err
+			}
+			key, err := caching.ProjectKey(cmd.Context(), s, root)
 			if err != nil {
 				return err
 			}

@@ -39,7 +39,8 @@ password. It goes to FILE, or else to where "opamx cache push" looks for it.`,
 }
 
 func cachePushCommand(a *app) *cobra.Command {
-	var all, force bool
+	var all bool
+	var o caching.PushOptions
 	cmd := &cobra.Command{
 		Use:     "push",
 		Short:   "Sign this project's builds and send them to the team cache",
@@ -56,7 +57,7 @@ func cachePushCommand(a *app) *cobra.Command {
 					return err
 				}
 			}
-			result, err := caching.Push(cmd.Context(), s, root, force)
+			result, err := caching.Push(cmd.Context(), s, root, o)
 			if err != nil {
 				return err
 			}
@@ -64,6 +65,8 @@ func cachePushCommand(a *app) *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVar(&all, "all", false, "push every build in the local cache")
-	cmd.Flags().BoolVar(&force, "force", false, "replace the builds that the team cache has")
+	cmd.Flags().BoolVar(&o.Force, "force", false, "replace the builds that the team cache has")
+	cmd.Flags().BoolVar(&o.Portable, "portable", false, "let the builds serve other and newer systems too")
+	cmd.MarkFlagsMutuallyExclusive("all", "portable")
 	return cmd
 }

@@ -53,7 +53,7 @@ func Run(args, environ []string, out io.Writer) error {
 	if name := r.options["--switch"]; name != "" && name != s.Dir && name != envshell.Lookup(environ, "OPAMSWITCH") {
 		return unavailable("the switch " + name)
 	}
-	a := &answerer{s, r, s.Scope(environ).Env(nil), environ, out}
+	a := &answerer{s, r, notingQuestions(s.Scope(environ).Env(nil), environ), environ, out}
 	return a.answer(verb, args)
 }
 

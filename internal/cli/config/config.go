@@ -38,6 +38,11 @@ type Config struct {
 	Hooks     Hooks     `toml:"hooks"`
 	TeamCache TeamCache `toml:"team-cache"`
 	Solver    Solver    `toml:"solver"`
+
+	// ExtraCaches are asked after the team cache, in order. PublicCache, if false, keeps the
+	// release's own out of them.
+	ExtraCaches []SharedCache `toml:"extra-cache"`
+	PublicCache *bool         `toml:"public-cache"`
 }
 
 // Path returns the place of config.toml.
@@ -135,6 +140,9 @@ func (c *Config) completeTables(base string) error {
 		return err
 	}
 	if err := c.Hooks.check(); err != nil {
+		return err
+	}
+	if err := c.completeExtraCaches(base); err != nil {
 		return err
 	}
 	return c.TeamCache.complete(base)

@@ -2,7 +2,6 @@ package config
 
 import (
 	"cmp"
-	"fmt"
 	"os"
 	"path/filepath"
 )
@@ -20,13 +19,10 @@ type TeamCache struct {
 	Timeout float64 `toml:"timeout"`
 }
 
-func (t *TeamCache) complete(base string) error {
-	const defaultTimeout, maxTimeout = 10, 3600
+func (t *TeamCache) complete(base string) (err error) {
 	t.URL = cmp.Or(Locate(".", os.Getenv("OPAMX_TEAM_CACHE")), Locate(base, t.URL))
 	t.TrustedKeys = append(t.TrustedKeys, envList("OPAMX_TRUSTED_KEYS")...)
 	t.SigningKey = cmp.Or(Locate(base, t.SigningKey), filepath.Join(DataDir(), "signing.key"))
-	if t.Timeout = cmp.Or(t.Timeout, defaultTimeout); t.Timeout >= 0.001 && t.Timeout <= maxTimeout {
-		return nil
-	}
-	return fmt.Errorf("team-cache.timeout is %v; in %s, give up to %d seconds", t.Timeout, Path(), maxTimeout)
+	t.Timeout, err = pullTimeout("team-cache", t.Timeout)
+	return err
 }

@@ -30,14 +30,30 @@ import (
 type Cache struct {
 	// Dir is opamx's cache folder.
 	Dir string
-	// Pull, unless nil, tries to fill the empty folder dir with the files of the entry id.
-	// It answers for their origin.
-	Pull func(ctx context.Context, id, dir string) bool
+	// ReadOnlyDir, if set, is another cache folder, whose builds are used and never changed.
+	ReadOnlyDir string
 	// Warn, unless nil, is told of trouble that costs time but does not stop a sync.
 	Warn func(string)
 
 	// noClone is set once a reflink has failed; unwritable, once a store has.
 	noClone, unwritable atomic.Bool
+}
+
+// Open returns the cache in dir. If that is read-only, new builds go to a folder of the user's own.
+func Open(dir string) *Cache {
+	c := &Cache{Dir: fsutil.WritableCache(dir)}
+	if c.Dir != dir {
+		c.ReadOnlyDir = dir
+	}
+	return c
+}
+
+// layers returns the cache, then the read-only one if there is any.
+func (c *Cache) layers() []*Cache {
+	if c.ReadOnlyDir == "" {
+		return []*Cache{c}
+	}
+	return []*Cache{c, {Dir: c.ReadOnlyDir, Warn: c.Warn}}
 }
 
 // Root returns the folder that holds the builds and nothing else.
@@ -64,18 +80,11 @@ func (c *Cache) warn(format string, args ...any) {
 	}
 }
 
-// Lookup returns a build of key that fits prefix, from this machine or else through Pull.
-func (c *Cache) Lookup(ctx context.Context, key Key, prefix string) (*Entry, bool) {
-	ids := IDs(key, prefix)
-	for _, id := range ids {
-		if e := c.open(key, id, prefix); e != nil {
-			return e, true
-		}
-	}
-	for _, id := range []string{ids[1], ids[0]} {
-		if c.pull(ctx, key, id) {
-			if e := c.open(key, id, prefix); e != nil {
-				e.Pulled = true
+// Lookup returns a build of key that fits prefix.
+func (c *Cache) Lookup(_ context.Context, key Key, prefix string) (*Entry, bool) {
+	for _, layer := range c.layers() {
+		for _, id := range IDs(key, prefix) {
+			if e := layer.open(key, id, prefix); e != nil {
 				return e, true
 			}
 		}
@@ -112,8 +121,15 @@ func (c *Cache) Touch(key Key, prefix string) {
 // touch records an entry's last use, by which it is pruned.
 func touch(dir string) { _ = unix.Utimes(dir, nil) }
 
-func (c *Cache) pull(ctx context.Context, key Key, id string) bool {
-	if _, err := os.Lstat(filepath.Join(c.packageDir(key), id)); c.Pull == nil || err == nil {
+// Forget removes the entry id of key, unless it is being read.
+func (c *Cache) Forget(key Key, id string) {
+	_, _ = c.Remove(Stored{dir: filepath.Join(c.packageDir(key), id)}) // one that stays is still a right build
+}
+
+// Receive adds the entry id of key, which fill writes into an empty folder. fill answers for its
+// origin. An entry that is there already stays, unless replace is set.
+func (c *Cache) Receive(key Key, id string, replace bool, fill func(dir string) bool) bool {
+	if !replace && fsutil.Exists(filepath.Join(c.packageDir(key), id)) {
 		return false
 	}
 	dir, err := c.scratch()
@@ -122,12 +138,15 @@ func (c *Cache) pull(ctx context.Context, key Key, id string) bool {
 		return false
 	}
 	defer os.RemoveAll(dir)
-	if !c.Pull(ctx, id, dir) {
+	if !fill(dir) {
 		return false
 	}
 	if _, err := readManifest(dir, id); err != nil {
-		c.warn("the team cache's build of %s is refused: %v", key.Package, err)
+		c.warn("a shared cache's build of %s is refused: %v", key.Package, err)
 		return false
+	}
+	if replace {
+		c.Forget(key, id)
 	}
 	if err := c.publish(dir, key, id); err != nil {
 		c.cannotWrite(err)
@@ -158,22 +177,13 @@ func (c *Cache) Explain(key Key) (reasons []string) {
 }
 
 // scratch makes a folder from which one rename makes an entry.
-func (c *Cache) scratch() (string, error) {
-	if err := os.MkdirAll(c.scratchDir(), 0o777); err != nil {
-		return "", err
-	}
-	dir, err := os.MkdirTemp(c.scratchDir(), "")
-	if err != nil {
-		return "", err
-	}
-	return dir, os.Chmod(dir, 0o755)
-}
+func (c *Cache) scratch() (string, error) { return fsutil.MkdirUnique(c.scratchDir()) }
 
 // publish makes dir the entry id, unless there is one already.
 func (c *Cache) publish(dir string, key Key, id string) (err error) {
 	// A prune may remove the package's empty folder between the two steps.
 	for range 10 {
-		if err = os.MkdirAll(c.packageDir(key), 0o777); err == nil {
+		if err = fsutil.MkdirAll(c.packageDir(key)); err == nil {
 			err = os.Rename(dir, filepath.Join(c.packageDir(key), id))
 			if err == nil || errors.Is(err, fs.ErrExist) {
 				return nil

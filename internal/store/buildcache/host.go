@@ -14,6 +14,12 @@ import (
 // probeTime bounds the wait for a tool to tell its version.
 const probeTime = 30 * time.Second
 
+// NoAnswer is the value of a toolchain's part if the tool is absent or fails.
+const NoAnswer = "none"
+
+// CCompiler is a shell's name for the C compiler. OCaml's configure prefers gcc to cc. $CC may hold several words.
+const CCompiler = "${CC:-$(command -v gcc || echo cc)}"
+
 // HostParts returns the toolchain and environment parts of every key, for builds that
 // start from environ. They hold versions and no paths, so like machines share builds.
 func HostParts(ctx context.Context, environ []string) []Part {
@@ -24,7 +30,13 @@ func HostParts(ctx context.Context, environ []string) []Part {
 		parts[i] = Part{Toolchain, probes[i].name, firstLine(ctx, environ, probes[i].script)}
 		return nil
 	})
+	parts = append(parts, EnvironmentParts(environ)...)
+	slices.SortFunc(parts, compareParts)
+	return parts
+}
 
+// EnvironmentParts returns the variables of environ that can change what a build produces, in any order.
+func EnvironmentParts(environ []string) (parts []Part) {
 	variables := map[string]string{}
 	for _, entry := range environ {
 		if name, value, _ := strings.Cut(entry, "="); reachesCompilers(name) {
@@ -35,16 +47,13 @@ func HostParts(ctx context.Context, environ []string) []Part {
 		// Keys are pushed to team caches, and a value may be private.
 		parts = append(parts, Part{Environment, name, Digest(value)})
 	}
-	slices.SortFunc(parts, compareParts)
 	return parts
 }
 
 type toolProbe struct{ name, script string }
 
 func toolProbes() []toolProbe {
-	// OCaml's configure prefers gcc to cc. $CC may hold several words.
-	const cc = "${CC:-$(command -v gcc || echo cc)}"
-	probes := []toolProbe{{"C compiler", cc + " --version"}, {"target", cc + " -dumpmachine"}}
+	probes := []toolProbe{{"C compiler", CCompiler + " --version"}, {"target", CCompiler + " -dumpmachine"}}
 	if runtime.GOOS == "darwin" {
 		return append(probes, toolProbe{"linker", "ld -v 2>&1"}, toolProbe{"SDK", "xcrun --show-sdk-version"})
 	}
@@ -55,17 +64,17 @@ func toolProbes() []toolProbe {
 		toolProbe{"C library", "getconf GNU_LIBC_VERSION || ldd 2>&1 | grep '^Version'"})
 }
 
-// firstLine runs a script and returns the first line of its output, or "none".
+// firstLine runs a script and returns the first line of its output, or NoAnswer.
 func firstLine(ctx context.Context, environ []string, script string) string {
 	ctx, cancel := context.WithTimeout(ctx, probeTime)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, "/bin/sh", "-c", script)
 	cmd.Dir, cmd.Env, cmd.WaitDelay = "/", append(slices.Clip(environ), "LC_ALL=C"), time.Second
-	output, _ := cmd.Output() // a tool that is absent or fails is a state of the host like any other
+	output, _ := cmd.Output() // only the output counts
 	if line, _, _ := strings.Cut(strings.TrimSpace(string(output)), "\n"); line != "" {
 		return strings.ToValidUTF8(line, "?")
 	}
-	return "none"
+	return NoAnswer
 }
 
 // reachesCompilers reports whether a variable can change what a build produces.

@@ -21,6 +21,11 @@ const (
 	SystemPackage Kind = "system-package"
 	Environment   Kind = "environment"
 	Dependency    Kind = "dependency"
+	// Probe is what a conf-* package below has found.
+	Probe Kind = "probe"
+	// Variable is one that reaches the build without being named in its recipe.
+	Variable Kind = "variable"
+	Format   Kind = "format"
 )
 
 // Part is one input of a build.
@@ -67,6 +72,9 @@ func (k Key) Diff(old Key) []string {
 	if k.Package != old.Package {
 		return []string{"it replaces " + old.Package}
 	}
+	if old.IsFormat1() && !k.IsFormat1() {
+		k, old.Parts = k.AsFormat1(nil), Coarse(old.Parts)
+	}
 	was, is := old.values(), k.values()
 	all := maps.Clone(was)
 	maps.Copy(all, is)
@@ -96,6 +104,8 @@ func (p Part) change(was, is []string) string {
 		subject, added, removed = "dependency "+p.Name, "is new", "is gone"
 	case SystemPackage:
 		subject, added, removed = "system package "+p.Name, "is new", "is gone"
+	case Probe:
+		subject = "what " + p.Name + " finds"
 	case Toolchain:
 		subject = "the toolchain's " + p.Name
 	case Environment:

@@ -33,6 +33,9 @@ type manifest struct {
 	Bound        string `json:"bound,omitempty"`
 	PrefixLength int    `json:"prefix-length"`
 	ContentID    string `json:"content-id"`
+	// Found and Floor are as in Result.
+	Found string `json:"found,omitempty"`
+	Floor string `json:"floor,omitempty"`
 	// Records are sorted by path, and include every parent folder.
 	Records         []record         `json:"files"`
 	Metadata        []byte           `json:"metadata,omitempty"`
@@ -84,7 +87,7 @@ func (m *manifest) canFill(prefix string) bool {
 
 // result describes the build as it will be in prefix, but for the checksums of files that hold it.
 func (m *manifest) result(prefix string) Result {
-	r := Result{ContentID: m.ContentID, Bound: m.Bound, Files: make([]File, len(m.Records)), Metadata: slices.Clone(m.Metadata)}
+	r := Result{ContentID: m.ContentID, Bound: m.Bound, Found: m.Found, Floor: m.Floor, Files: make([]File, len(m.Records)), Metadata: slices.Clone(m.Metadata)}
 	relocate.Fill(r.Metadata, m.MetadataOffsets, prefix)
 	for _, stored := range m.Additions {
 		text := slices.Clone(stored.Text)

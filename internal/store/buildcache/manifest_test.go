@@ -1,7 +1,6 @@
 package buildcache
 
 import (
-	"context"
 	"fmt"
 	"io/fs"
 	"maps"
@@ -52,22 +51,22 @@ func FuzzManifest(f *testing.F) {
 	})
 }
 
-// pullFrom serves the frozen sample, whatever is asked for.
-func pullFrom(t *testing.T) func(context.Context, string, string) bool {
-	return func(_ context.Context, _, dir string) bool {
+// receiveSample offers the frozen sample as the build of key.
+func receiveSample(t *testing.T, c *Cache, key Key) bool {
+	return c.Receive(key, key.Sum(), false, func(dir string) bool {
 		must(t, os.CopyFS(dir, os.DirFS("testdata/format-1")))
 		return true
-	}
+	})
 }
 
 func TestFormat1IsStillRead(t *testing.T) {
 	c, _ := newCache(t)
-	c.Pull = pullFrom(t)
+	receiveSample(t, c, sampleKey())
 	prefix := newPrefix(t, "one")
 	e, err := restore(t.Context(), c, prefix)
 	must(t, err)
 	want := tree{"bin/alias": "->@/bin/tool", "bin/tool": "->../lib/a", "lib/a": "text\n"}
-	if got := contents(t, prefix); !maps.Equal(got, want.in(prefix)) || !e.Pulled {
+	if got := contents(t, prefix); !maps.Equal(got, want.in(prefix)) {
 		t.Errorf("got %v", got)
 	}
 	if again, err := describe(t.Context(), sampleKey(), install(t, newPrefix(t, "two"), want)); err != nil || again.ContentID != e.ContentID {
@@ -77,7 +76,7 @@ func TestFormat1IsStillRead(t *testing.T) {
 
 func TestAPulledBuildOfAnotherKeyIsRefused(t *testing.T) {
 	c, warnings := newCache(t)
-	c.Pull = pullFrom(t)
+	receiveSample(t, c, fullKey())
 	if _, hit := c.Lookup(t.Context(), fullKey(), newPrefix(t, "one")); hit || len(*warnings) == 0 {
 		t.Errorf("hit %v, warnings %q", hit, *warnings)
 	}

@@ -30,8 +30,6 @@ func (d Damage) Error() string { return d.reason }
 type Entry struct {
 	// Result lacks the right checksums for files that hold the prefix until Restore has run.
 	Result
-	// Pulled is set if the build has just come from the team cache.
-	Pulled bool
 	// Twin, if set, is the same build in another switch, whose files Restore shares.
 	Twin *Twin
 	// Omit names files that Restore leaves out.

@@ -34,6 +34,8 @@ type Build struct {
 	Additions []Addition
 	// Bound, if set, says why the build fits only this prefix, whatever its files hold.
 	Bound string
+	// Found is the digest of what a probe found. It is no part of the content.
+	Found string
 }
 
 // Addition is text that a build put at the end of another build's file.
@@ -64,6 +66,8 @@ type Result struct {
 	Additions []Addition
 	// Bound says why the build is cached for this prefix only, or is empty.
 	Bound string
+	// Found is as in Build. Floor is what a portable build needs of the host.
+	Found, Floor string
 }
 
 // describe reads a build without storing it.
@@ -138,7 +142,7 @@ func scan(ctx context.Context, key Key, b Build, keep func(index int, data []byt
 	}
 
 	metadata := scanner.Scan(slices.Clone(b.Metadata))
-	m := &manifest{Key: key, PrefixLength: len(b.Prefix), Metadata: metadata.Data, MetadataOffsets: metadata.Offsets, Bound: b.Bound}
+	m := &manifest{Key: key, PrefixLength: len(b.Prefix), Metadata: metadata.Data, MetadataOffsets: metadata.Offsets, Bound: b.Bound, Found: b.Found}
 	result := &Result{Metadata: b.Metadata, Additions: b.Additions}
 	content := []string{digestOf(metadata)}
 	for _, f := range files {

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/opamx/opamx/internal/base/fsutil"
@@ -28,7 +29,18 @@ type Stored struct {
 }
 
 // List returns every entry, by package.
-func (c *Cache) List() ([]Stored, error) {
+func (c *Cache) List() (all []Stored, err error) {
+	for _, layer := range c.layers() {
+		entries, err := layer.listOwn()
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, entries...)
+	}
+	return all, nil
+}
+
+func (c *Cache) listOwn() ([]Stored, error) {
 	packages, err := os.ReadDir(c.entriesDir())
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
@@ -48,9 +60,11 @@ func (c *Cache) List() ([]Stored, error) {
 
 // Find returns the entry that is cached for key and prefix, without counting as a use.
 func (c *Cache) Find(key Key, prefix string) (Stored, bool) {
-	for _, id := range IDs(key, prefix) {
-		if s, ok := stat(filepath.Join(c.packageDir(key), id)); ok {
-			return s, true
+	for _, layer := range c.layers() {
+		for _, id := range IDs(key, prefix) {
+			if s, ok := stat(filepath.Join(layer.packageDir(key), id)); ok {
+				return s, true
+			}
 		}
 	}
 	return Stored{}, false
@@ -72,8 +86,11 @@ func stat(dir string) (Stored, bool) {
 	return s, true
 }
 
-// Remove deletes an entry, unless it is being read or is gone.
+// Remove deletes an entry, unless it is being read, is gone or is in the read-only cache.
 func (c *Cache) Remove(s Stored) (removed bool, err error) {
+	if !strings.HasPrefix(s.dir, c.entriesDir()) {
+		return false, nil
+	}
 	release, err := fsutil.TryHoldExclusive(s.dir)
 	if errors.Is(err, fsutil.ErrBusy) || errors.Is(err, fs.ErrNotExist) {
 		return false, nil

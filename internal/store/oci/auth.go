@@ -80,6 +80,12 @@ func parseChallenge(header string) (scheme string, parameters map[string]string)
 func (r *Repository) answerChallenge(ctx context.Context, scheme string, parameters map[string]string, needs access) (string, error) {
 	c, err := r.credentials(ctx)
 	switch {
+	case err != nil && scheme == "bearer" && needs == pull:
+		// A public repository needs no credentials.
+		if authorization, anonymousErr := r.bearer(ctx, credentials{}, parameters, needs); anonymousErr == nil {
+			return authorization, nil
+		}
+		return "", err
 	case err != nil:
 		return "", err
 	case scheme == "basic" && c.Password == "":
@@ -89,6 +95,10 @@ func (r *Repository) answerChallenge(ctx context.Context, scheme string, paramet
 	case c.RegistryToken != "":
 		return "Bearer " + c.RegistryToken, nil
 	}
+	return r.bearer(ctx, c, parameters, needs)
+}
+
+func (r *Repository) bearer(ctx context.Context, c credentials, parameters map[string]string, needs access) (string, error) {
 	request, err := r.tokenRequest(ctx, c, parameters, needs)
 	if err != nil {
 		return "", err
@@ -158,7 +168,7 @@ func (r *Repository) fetchToken(request *http.Request) (string, error) {
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return "", StatusError(response.StatusCode)
+		return "", ErrorOf(response)
 	}
 	var answer struct {
 		Token       string `json:"token"`

@@ -48,6 +48,9 @@ func dockerCredentials(ctx context.Context, host string) (credentials, error) {
 		server = dockerHubLogin
 	}
 	c, err := lookUp(ctx, server)
+	if missing, ok := errors.AsType[*exec.Error](err); ok {
+		return credentials{}, errors.New("the credential helper " + missing.Name + ", which Docker's config.json names, is not installed")
+	}
 	if err != nil {
 		// The cause is left out, since it may quote the secret that could not be decoded.
 		return credentials{}, errors.New("the credentials for " + host + " in Docker's config.json cannot be read")

@@ -8,7 +8,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"net"
@@ -17,6 +16,7 @@ import (
 	"regexp"
 	"strings"
 	"sync"
+	"time"
 )
 
 // Media types.
@@ -41,14 +41,6 @@ type Manifest struct {
 	Config        Descriptor        `json:"config"`
 	Layers        []Descriptor      `json:"layers"`
 	Annotations   map[string]string `json:"annotations,omitempty"`
-}
-
-// StatusError is an unexpected HTTP status. It leaves out the server's own message, which
-// may repeat the request's credentials.
-type StatusError int
-
-func (e StatusError) Error() string {
-	return fmt.Sprintf("the server answered %d %s", int(e), http.StatusText(int(e)))
 }
 
 // Repository is one repository of a registry. It is safe for concurrent use.
@@ -87,7 +79,7 @@ func Open(location *url.URL, transport http.RoundTripper) (*Repository, error) {
 	if base.Host == "docker.io" {
 		base.Host = dockerHubHost
 	}
-	r := &Repository{base: base, name: name, transport: withRetries(transport), authorization: map[access]string{}}
+	r := &Repository{base: base, name: name, transport: WithRetries(transport), authorization: map[access]string{}}
 	r.credentials = func(ctx context.Context) (credentials, error) {
 		if password, ok := location.User.Password(); ok {
 			return credentials{Username: location.User.Username(), Password: password}, nil
@@ -124,36 +116,50 @@ func (r *Repository) get(ctx context.Context, address *url.URL, accept string) (
 	if response.StatusCode == http.StatusNotFound {
 		return nil, fs.ErrNotExist
 	}
-	return nil, StatusError(response.StatusCode)
+	return nil, ErrorOf(response)
 }
 
-// HasBlob reports whether the registry says that it has a blob.
-func (r *Repository) HasBlob(ctx context.Context, digest string) bool {
-	request, err := http.NewRequestWithContext(ctx, http.MethodHead, r.base.JoinPath("blobs", digest).String(), nil)
-	if err != nil {
-		return false
+// PushBlob uploads a blob in one piece. After a passing failure it starts a new upload, since
+// a registry may have kept a part of the old one.
+func (r *Repository) PushBlob(ctx context.Context, blob Descriptor, content io.ReaderAt) error {
+	for try := 0; ; try++ {
+		target, err := r.startUpload(ctx)
+		if err != nil {
+			return err
+		}
+		err = r.upload(ctx, target, blob, io.NewSectionReader(content, 0, blob.Size))
+		tokenExpired := errors.Is(err, StatusError(http.StatusUnauthorized)) && try == 0
+		if try == retries || !isPassing(err) && !tokenExpired {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(min(firstPause<<try, longestPause)):
+		}
 	}
-	_, err = r.expect(request, pull, http.StatusOK)
-	return err == nil
 }
 
-// PushBlob uploads a blob in one piece.
-func (r *Repository) PushBlob(ctx context.Context, blob Descriptor, content io.Reader) error {
+func (r *Repository) startUpload(ctx context.Context) (*url.URL, error) {
 	start, err := http.NewRequestWithContext(ctx, http.MethodPost, r.base.JoinPath("blobs", "uploads/").String(), nil)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	response, err := r.expect(start, push, http.StatusAccepted)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	target, err := response.Location()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if !sameOrigin(target, r.base) {
-		return errors.New("the registry asks for the upload to go to another server")
+		return nil, errors.New("the registry asks for the upload to go to another server")
 	}
+	return target, nil
+}
+
+func (r *Repository) upload(ctx context.Context, target *url.URL, blob Descriptor, content io.Reader) error {
 	query := target.Query()
 	query.Set("digest", blob.Digest)
 	target.RawQuery = query.Encode()
@@ -186,7 +192,7 @@ func (r *Repository) expect(request *http.Request, needs access, status int) (*h
 	}
 	discard(response)
 	if response.StatusCode != status {
-		return nil, StatusError(response.StatusCode)
+		return nil, ErrorOf(response)
 	}
 	return response, nil
 }

@@ -90,6 +90,7 @@ func TestEachKindOfLoginGetsAToken(t *testing.T) {
 		`{"auths":{"HOST":{"identitytoken":"renew"}}}`:            "//renew",
 		`{"auths":{"HOST":{"registrytoken":"ready"}}}`:            "ready",
 		`{"credsStore":"password"}`:                               "ci/from-helper/",
+		`{"credsStore":"absent"}`:                                 "//",
 		`{"credsStore":"empty"}`:                                  "//",
 		`{"credsStore":"empty","credHelpers":{"HOST":"refresh"}}`: "//from-helper",
 	} {
@@ -132,7 +133,7 @@ func TestAnUploadRenewsItsTokenAndSurvivesABusyServer(t *testing.T) {
 		}
 	})
 	r := open(t, registry, "")
-	err := r.PushBlob(t.Context(), Descriptor{Digest: "sha256:00", Size: 4}, io.MultiReader(strings.NewReader("blob")))
+	err := r.PushBlob(t.Context(), Descriptor{Digest: "sha256:00", Size: 4}, strings.NewReader("blob"))
 	if err != nil || stored.Load() != "/upload?digest=sha256%3A00&state=1 blob" {
 		t.Errorf("got %v, %v", stored.Load(), err)
 	}

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -22,15 +23,22 @@ import (
 // stream that can be read only once.
 type retryingTransport struct{ plain, retrying http.RoundTripper }
 
-func withRetries(plain http.RoundTripper) http.RoundTripper {
+const (
+	retries      = 5
+	firstPause   = 200 * time.Millisecond
+	longestPause = 3 * time.Second
+)
+
+// WithRetries returns a transport that sends a request again after a passing failure.
+func WithRetries(plain http.RoundTripper) http.RoundTripper {
 	client := &retryablehttp.Client{
 		HTTPClient: &http.Client{
 			Transport:     plain,
 			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		},
-		RetryMax:     5,
-		RetryWaitMin: 200 * time.Millisecond,
-		RetryWaitMax: 3 * time.Second,
+		RetryMax:     retries,
+		RetryWaitMin: firstPause,
+		RetryWaitMax: longestPause,
 		CheckRetry:   shouldRetry,
 		ErrorHandler: retryablehttp.PassthroughErrorHandler,
 		Backoff: func(least, most time.Duration, attempt int, response *http.Response) time.Duration {
@@ -55,12 +63,20 @@ func shouldRetry(ctx context.Context, response *http.Response, err error) (bool,
 	if ctx.Err() != nil {
 		return false, ctx.Err()
 	}
-	if err != nil {
-		network, ok := errors.AsType[net.Error](err)
-		return ok && network.Timeout() || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, io.ErrUnexpectedEOF), nil
+	if err == nil {
+		err = StatusError(response.StatusCode)
 	}
-	status := response.StatusCode
-	return status == http.StatusRequestTimeout || status == http.StatusTooManyRequests || status >= http.StatusInternalServerError, nil
+	return isPassing(err), nil
+}
+
+// isPassing reports whether the same request may soon succeed.
+func isPassing(err error) bool {
+	if status, ok := errors.AsType[StatusError](err); ok {
+		return status == http.StatusRequestTimeout || status >= http.StatusInternalServerError
+	}
+	network, ok := errors.AsType[net.Error](err)
+	broken := []error{syscall.ECONNRESET, syscall.EPIPE, net.ErrClosed, io.EOF, io.ErrUnexpectedEOF}
+	return ok && network.Timeout() || slices.ContainsFunc(broken, func(cause error) bool { return errors.Is(err, cause) })
 }
 
 // checkRedirect keeps credentials from following a redirect to another server, such as the

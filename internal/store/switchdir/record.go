@@ -53,6 +53,9 @@ type Package struct {
 	Additions []buildcache.Addition `json:"additions,omitempty"`
 	// Bound says why the build is right for this switch only, or is empty.
 	Bound string `json:"bound,omitempty"`
+	// Found is the digest of what a probe found, and Floor what a portable build needs of the host.
+	Found string `json:"found,omitempty"`
+	Floor string `json:"floor,omitempty"`
 	// Borrowed is set in a tool's switch if the files are the project's, and name its prefix.
 	Borrowed bool `json:"borrowed,omitempty"`
 	// Misc lists the files that the package wants outside the switch, by absolute path.

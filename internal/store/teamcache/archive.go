@@ -14,13 +14,20 @@ import (
 	"github.com/opamx/opamx/internal/base/limits"
 )
 
-// pack writes the files of a flat folder as a .tar.zst, with no owners or times.
-func pack(w io.Writer, dir string) error {
+// pack writes the files of a flat folder as a .tar.zst, with no owners or times. With
+// tight it takes more time for a smaller archive, which pays for one that many will pull.
+func pack(w io.Writer, dir string, tight bool) error {
 	entries, err := os.ReadDir(dir)
 	if err != nil {
 		return err
 	}
-	compressor, err := zstd.NewWriter(w)
+	var options []zstd.EOption
+	if tight {
+		// A compiler's programs repeat one another from tens of megabytes away.
+		const window = 32 << 20
+		options = append(options, zstd.WithEncoderLevel(zstd.SpeedBetterCompression), zstd.WithWindowSize(window))
+	}
+	compressor, err := zstd.NewWriter(w, options...)
 	if err != nil {
 		return err
 	}
@@ -58,7 +65,7 @@ func isEntryFile(name string) bool {
 
 // unpack undoes pack. It takes only regular files with plain names, so nothing can leave dir.
 func unpack(r io.Reader, dir string) error {
-	decompressor, err := zstd.NewReader(r)
+	decompressor, err := zstd.NewReader(r, zstd.WithDecoderLowmem(false))
 	if err != nil {
 		return err
 	}

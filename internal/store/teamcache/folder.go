@@ -45,12 +45,9 @@ func (f folder) archive(_ context.Context, c claim) (io.ReadCloser, error) {
 	return os.Open(filepath.Join(string(f), archivePath(c)))
 }
 
-func (f folder) put(_ context.Context, c claim, signature []byte, archive io.Reader) error {
-	if err := os.MkdirAll(filepath.Join(string(f), filepath.Dir(archivePath(c))), 0o777); err != nil {
-		return err
-	}
+func (f folder) put(_ context.Context, c claim, signature []byte, archive io.ReaderAt) error {
 	err := fsutil.Replace(filepath.Join(string(f), archivePath(c)), 0o644, func(w io.Writer) error {
-		_, err := io.Copy(w, archive)
+		_, err := io.Copy(w, io.NewSectionReader(archive, 0, c.size))
 		return err
 	})
 	if err != nil {
@@ -67,7 +64,9 @@ type web struct {
 	client *http.Client
 }
 
-func newWeb(base *url.URL) *web { return &web{base, &http.Client{Transport: newTransport()}} }
+func newWeb(base *url.URL) *web {
+	return &web{base, &http.Client{Transport: oci.WithRetries(newTransport())}}
+}
 
 func newTransport() http.RoundTripper {
 	const parallelPulls = 16
@@ -95,7 +94,7 @@ func (w *web) get(ctx context.Context, path string) (io.ReadCloser, error) {
 		// other entries may still be there.
 		return nil, Refusal(oci.StatusError(response.StatusCode).Error())
 	}
-	return nil, oci.StatusError(response.StatusCode)
+	return nil, oci.ErrorOf(response)
 }
 
 func (w *web) signature(ctx context.Context, id string) ([]byte, error) {
@@ -106,4 +105,4 @@ func (w *web) archive(ctx context.Context, c claim) (io.ReadCloser, error) {
 	return w.get(ctx, archivePath(c))
 }
 
-func (*web) put(context.Context, claim, []byte, io.Reader) error { return errReadOnly }
+func (*web) put(context.Context, claim, []byte, io.ReaderAt) error { return errReadOnly }

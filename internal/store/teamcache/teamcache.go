@@ -22,6 +22,7 @@ import (
 
 	"aead.dev/minisign"
 
+	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/limits"
 	"github.com/opamx/opamx/internal/base/redact"
 )
@@ -32,7 +33,7 @@ type store interface {
 	signature(ctx context.Context, id string) ([]byte, error)
 	archive(ctx context.Context, c claim) (io.ReadCloser, error)
 	// put makes the entry visible only once its archive is whole.
-	put(ctx context.Context, c claim, signature []byte, archive io.Reader) error
+	put(ctx context.Context, c claim, signature []byte, archive io.ReaderAt) error
 }
 
 // Refusal is why one entry is rejected. Other entries may still be valid.
@@ -51,6 +52,8 @@ type Remote struct {
 	Trusted []minisign.PublicKey
 	// Timeout is how long a pull may go without progress.
 	Timeout time.Duration
+	// RateLimited, unless nil, is told of each wait that a rate limit causes.
+	RateLimited func(wait time.Duration)
 
 	store   store
 	name    string
@@ -94,95 +97,110 @@ func (r *Remote) Local() bool {
 func (r *Remote) PreparePush() error {
 	switch s := r.store.(type) {
 	case folder:
-		return os.MkdirAll(string(s), 0o777)
+		return fsutil.MkdirAll(string(s))
 	case *web:
 		return errReadOnly
 	}
 	return nil
 }
 
-// Pull fills dir with the files of the entry id. Its error is fs.ErrNotExist if there is no
+// Offer is an entry whose signature is by a trusted key and names that entry.
+type Offer struct {
+	Label
+	// Size is that of the archive.
+	Size int64
+
+	claim     claim
+	signature []byte
+	key       minisign.PublicKey
+}
+
+// Look finds the entry id without downloading it. Its error is fs.ErrNotExist if there is no
 // such entry, a Refusal if there is a bad one, and anything else if the cache does not work.
-func (r *Remote) Pull(ctx context.Context, id, dir string) error {
+func (r *Remote) Look(ctx context.Context, id string) (*Offer, error) {
+	return r.look(ctx, id, r.Trusted, pullPatience*r.Timeout)
+}
+
+// LookAsSigner is Look for one who is about to push, and who trusts key as well.
+func (r *Remote) LookAsSigner(ctx context.Context, id string, key minisign.PrivateKey) (*Offer, error) {
+	return r.look(ctx, id, append(slices.Clip(r.Trusted), publicKey(key)), pushPatience)
+}
+
+func (r *Remote) look(ctx context.Context, id string, keys []minisign.PublicKey, patience time.Duration) (*Offer, error) {
+	var text []byte
+	err := r.attempt(ctx, r.Timeout, patience, func(ctx context.Context, _ *progress) (err error) {
+		text, err = r.store.signature(ctx, id)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	var signature minisign.Signature
+	if signature.UnmarshalText(text) != nil {
+		return nil, errUnsigned
+	}
+	i := slices.IndexFunc(keys, func(k minisign.PublicKey) bool { return k.ID() == signature.KeyID })
+	if i < 0 {
+		return nil, Refusal(fmt.Sprintf("it is signed by key %016X, which is not trusted", signature.KeyID))
+	}
+	if !signsComment(keys[i], signature) {
+		return nil, errAltered
+	}
+	c, ok := parseClaim(signature.TrustedComment)
+	if !ok || c.id != id {
+		return nil, Refusal("its signature is for something else")
+	}
+	return &Offer{Label: c.label, Size: c.size, claim: c, signature: text, key: keys[i]}, nil
+}
+
+// Pull fills dir with the files of an entry, and tells received how many bytes it has so far.
+// Its error is a Refusal for a bad entry, and anything else if the cache does not work.
+func (r *Remote) Pull(ctx context.Context, offer *Offer, dir string, received func(bytes int64)) error {
 	archive, err := unlinkedTempFile(dir)
 	if err != nil {
 		return err
 	}
 	defer archive.Close()
-	err = withStallTimeout(ctx, r.Timeout, func(ctx context.Context, p *progress) error {
-		return r.download(ctx, id, archive, p)
+	err = r.attempt(ctx, r.Timeout, pullPatience*r.Timeout, func(ctx context.Context, p *progress) error {
+		p.report = received
+		return r.download(ctx, offer, io.MultiWriter(io.NewOffsetWriter(archive, 0), p))
 	})
 	if err != nil {
-		return r.redactError(err)
+		return err
 	}
-	if err := unpack(io.NewSectionReader(archive, 0, limits.DownloadBytes), dir); err != nil {
+	if err := unpack(io.NewSectionReader(archive, 0, offer.Size), dir); err != nil {
 		return Refusal("it cannot be unpacked: " + err.Error())
 	}
 	return nil
 }
 
 // download writes the entry's archive to w, and succeeds only if it is authentic.
-func (r *Remote) download(ctx context.Context, id string, w io.Writer, p *progress) error {
-	signature, c, key, err := r.findSignature(ctx, id, r.Trusted)
-	if err != nil {
-		return err
-	}
-	body, err := r.store.archive(ctx, c)
+func (r *Remote) download(ctx context.Context, offer *Offer, w io.Writer) error {
+	body, err := r.store.archive(ctx, offer.claim)
 	if errors.Is(err, fs.ErrNotExist) {
 		return Refusal("its archive is missing")
 	} else if err != nil {
 		return err
 	}
 	defer body.Close()
-	verifier := minisign.NewReader(io.LimitReader(body, c.size+1))
-	if _, err := io.Copy(io.MultiWriter(w, p), verifier); err != nil {
+	verifier := minisign.NewReader(io.LimitReader(body, offer.Size+1))
+	if _, err := io.Copy(w, verifier); err != nil {
 		return err
 	}
-	if !verifier.Verify(key, signature) {
+	if !verifier.Verify(offer.key, offer.signature) {
 		return errAltered
 	}
 	return nil
 }
 
-// findSignature returns an entry's signature if it claims to be for id and by one of keys.
-func (r *Remote) findSignature(ctx context.Context, id string, keys []minisign.PublicKey) (text []byte, c claim, key minisign.PublicKey, err error) {
-	if text, err = r.store.signature(ctx, id); err != nil {
-		return nil, c, key, err
-	}
-	var signature minisign.Signature
-	if signature.UnmarshalText(text) != nil {
-		return nil, c, key, errUnsigned
-	}
-	i := slices.IndexFunc(keys, func(k minisign.PublicKey) bool { return k.ID() == signature.KeyID })
-	if i < 0 {
-		return nil, c, key, Refusal(fmt.Sprintf("it is signed by key %016X, which is not trusted", signature.KeyID))
-	}
-	c, ok := parseClaim(signature.TrustedComment)
-	if !ok || c.id != id {
-		return nil, c, key, Refusal("its signature is for something else")
-	}
-	return text, c, keys[i], nil
-}
-
-// Has reports whether the cache lists the entry id as signed by key or a trusted one. It
-// does not fetch the archive, and so verifies nothing.
-func (r *Remote) Has(ctx context.Context, id string, key minisign.PrivateKey) bool {
-	keys := append(slices.Clip(r.Trusted), publicKey(key))
-	err := withStallTimeout(ctx, r.Timeout, func(ctx context.Context, _ *progress) error {
-		_, _, _, err := r.findSignature(ctx, id, keys)
-		return err
-	})
-	return err == nil
-}
-
 // Push signs the files in dir and makes them the entry id. It returns the bytes sent.
-func (r *Remote) Push(ctx context.Context, id, dir string, key minisign.PrivateKey) (int64, error) {
+func (r *Remote) Push(ctx context.Context, id, dir string, label Label, key minisign.PrivateKey) (int64, error) {
 	archive, err := unlinkedTempFile("")
 	if err != nil {
 		return 0, err
 	}
 	defer archive.Close()
-	if err := pack(archive, dir); err != nil {
+	if err := pack(archive, dir, label.Floor != ""); err != nil {
 		return 0, err
 	}
 	digest := sha256.New()
@@ -191,12 +209,12 @@ func (r *Remote) Push(ctx context.Context, id, dir string, key minisign.PrivateK
 	if err != nil {
 		return 0, err
 	}
-	c := claim{id, hex.EncodeToString(digest.Sum(nil)), size}
+	c := claim{id, hex.EncodeToString(digest.Sum(nil)), size, label}
 	signature := signer.SignWithComments(key, c.String(), "signature of an opamx build")
-	err = withStallTimeout(ctx, max(r.Timeout, limits.Stall), func(ctx context.Context, p *progress) error {
-		return r.store.put(ctx, c, signature, io.TeeReader(io.NewSectionReader(archive, 0, size), p))
+	err = r.attempt(ctx, max(r.Timeout, limits.Stall), pushPatience, func(ctx context.Context, p *progress) error {
+		return r.store.put(ctx, c, signature, countedReader{archive, p})
 	})
-	return size, r.redactError(err)
+	return size, err
 }
 
 // unlinkedTempFile returns a file with no name, which is deleted when it is closed.

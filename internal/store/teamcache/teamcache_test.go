@@ -48,7 +48,7 @@ func push(t *testing.T, r *Remote, id, text string, key minisign.PrivateKey) {
 	t.Helper()
 	dir := t.TempDir()
 	must(t, errors.Join(os.WriteFile(dir+"/manifest", []byte(text), 0o644), os.WriteFile(dir+"/.DS_Store", nil, 0o644)))
-	_, err := r.Push(t.Context(), id, dir, key)
+	_, err := r.Push(t.Context(), id, dir, Label{}, key)
 	must(t, err)
 }
 
@@ -56,7 +56,10 @@ func push(t *testing.T, r *Remote, id, text string, key minisign.PrivateKey) {
 func pull(t *testing.T, r *Remote, id string) (string, error) {
 	t.Helper()
 	dir := t.TempDir()
-	err := r.Pull(t.Context(), id, dir)
+	offer, err := r.Look(t.Context(), id)
+	if err == nil {
+		err = r.Pull(t.Context(), offer, dir, nil)
+	}
 	if entries, _ := os.ReadDir(dir); err != nil && len(entries) > 0 || len(entries) > 1 {
 		t.Errorf("after %v the folder holds %v", err, entries)
 	}
@@ -82,10 +85,10 @@ func TestAFolderIsReadDirectlyOrOverHTTP(t *testing.T) {
 	})
 	for _, location := range []string{dir, "file://" + dir, "http://u:p@" + address + "/sub/?t=1"} {
 		r := open(t, location, newKey(t), key)
-		if text, err := pull(t, r, "a"); err != nil || text != "text" || !r.Has(t.Context(), "a", newKey(t)) {
+		if text, err := pull(t, r, "a"); err != nil || text != "text" {
 			t.Errorf("%s gives %q, %v", r, text, err)
 		}
-		if _, err := pull(t, r, "b"); !errors.Is(err, fs.ErrNotExist) || r.Has(t.Context(), "b", key) {
+		if _, err := pull(t, r, "b"); !errors.Is(err, fs.ErrNotExist) {
 			t.Errorf("%s gives %v for an entry that it lacks", r, err)
 		}
 	}
@@ -191,7 +194,7 @@ func TestErrorsHoldNoCredentials(t *testing.T) {
 		if err == nil {
 			r.Timeout = time.Minute
 			_, err = pull(t, r, "a")
-			_, pushErr := r.Push(t.Context(), "a", t.TempDir(), newKey(t))
+			_, pushErr := r.Push(t.Context(), "a", t.TempDir(), Label{}, newKey(t))
 			text = fmt.Sprint(r, err, pushErr)
 		}
 		if err == nil || strings.Contains(text, secret) || strings.Contains(text, malformed) {
@@ -231,8 +234,8 @@ func TestFormat1IsStillRead(t *testing.T) {
 }
 
 func FuzzClaim(f *testing.F) {
-	f.Add(claim{"a", strings.Repeat("0", 64), 1}.String())
-	f.Add(claim{"a", "../" + strings.Repeat("0", 61), 1}.String())
+	f.Add(claim{"a", strings.Repeat("0", 64), 1, Label{"c", "gcc>=12"}}.String())
+	f.Add(claim{"a", "../" + strings.Repeat("0", 61), 1, Label{}}.String())
 	f.Fuzz(func(t *testing.T, text string) {
 		if c, ok := parseClaim(text); ok && filepath.Dir(archivePath(c)) != "v1" {
 			t.Errorf("%q leads to %s", text, archivePath(c))

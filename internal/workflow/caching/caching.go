@@ -15,12 +15,14 @@ import (
 	"github.com/opamx/opamx/lock"
 )
 
-func local(s *session.Session) *buildcache.Cache { return &buildcache.Cache{Dir: s.Config.CacheDir} }
+func local(s *session.Session) *buildcache.Cache { return buildcache.Open(s.Config.CacheDir) }
 
 // build is a package as some switch has it installed.
 type build struct {
 	key               buildcache.Key
 	prefix, contentID string
+	record            *switchdir.Package
+	in                *switchdir.Switch
 }
 
 // toolsDir returns the folder that holds the switches of a project's tools.
@@ -44,7 +46,7 @@ func installed(root string) ([]build, error) {
 			return nil, err
 		}
 		for _, p := range sw.Packages {
-			builds = append(builds, build{p.Key, sw.Prefix, p.ContentID})
+			builds = append(builds, build{p.Key, sw.Prefix, p.ContentID, p, sw})
 		}
 	}
 	return builds, nil

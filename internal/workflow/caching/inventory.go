@@ -84,11 +84,13 @@ type Info struct {
 	// TeamCache is its URL, without credentials.
 	TeamCache   string `json:"team-cache,omitempty"`
 	TrustedKeys int    `json:"trusted-keys"`
+	// ExtraCaches are the URLs of those that are asked after it.
+	ExtraCaches []string `json:"extra-caches,omitempty"`
 }
 
 // Describe measures the local cache and names the team's.
 func Describe(s *session.Session) (*Info, error) {
-	remote, err := openTeam(s.Config.TeamCache)
+	shared, err := openAll(s)
 	if err != nil {
 		return nil, err
 	}
@@ -104,8 +106,12 @@ func Describe(s *session.Session) (*Info, error) {
 	for _, dir := range folders {
 		eachFile(filepath.Join(info.Dir, dir), func(_ string, file fs.FileInfo) { info.Bytes += Size(file.Size()) })
 	}
-	if remote != nil {
-		info.TeamCache, info.TrustedKeys = remote.String(), len(remote.Trusted)
+	for _, p := range shared {
+		if p.from == teamOrigin() {
+			info.TeamCache, info.TrustedKeys = p.remote.String(), len(p.remote.Trusted)
+		} else {
+			info.ExtraCaches = append(info.ExtraCaches, p.remote.String())
+		}
 	}
 	return info, nil
 }
@@ -122,7 +128,7 @@ func inventory(s *session.Session) ([]item, error) {
 	for _, entry := range entries {
 		items = append(items, item{kindBuild, entry.ID, entry.Package, Size(entry.Size), entry.Used, func() (bool, error) { return cache.Remove(entry) }})
 	}
-	for _, dir := range downloadFolders(cache.Dir) {
+	for _, dir := range downloadFolders(s.Config.CacheDir) {
 		eachFile(dir, func(path string, file fs.FileInfo) {
 			items = append(items, item{kindDownload, path, "", Size(file.Size()), file.ModTime(), func() (bool, error) { return removeFile(path) }})
 		})
@@ -131,8 +137,8 @@ func inventory(s *session.Session) ([]item, error) {
 		items = append(items, item{kindRules, folder.Path, folder.Package, Size(folder.Size()), folder.Used, folder.Remove})
 	}
 	return slices.Concat(items,
-		folderItems(kindIndex, repo.Dir(cache.Dir), lockName, removeIndex),
-		folderItems(kindTool, filepath.Join(cache.Dir, toolProjects), project.FileName, removeTool)), nil
+		folderItems(kindIndex, repo.Dir(s.Config.CacheDir), lockName, removeIndex),
+		folderItems(kindTool, filepath.Join(s.Config.CacheDir, toolProjects), project.FileName, removeTool)), nil
 }
 
 // folderItems makes an item of each folder in parent that holds marker, and more than a lock.
@@ -217,6 +223,9 @@ func removeIndex(dir string) (bool, error) {
 
 // removeTool moves a tool's project away first, so that no run finds half of it.
 func removeTool(dir string) (bool, error) {
+	if fsutil.IsAnotherUsers(dir) && os.Geteuid() != 0 {
+		return false, nil // only its owner can empty a switch
+	}
 	return unlessLocked(filepath.Join(toolsDir(dir), lockName), func() error {
 		trash := dir + "00" // a hexadecimal name, so a later prune finds it if this one is killed
 		if err := fsutil.RemoveAll(trash); err != nil {

@@ -46,6 +46,7 @@ type Pruned struct {
 
 // Prune removes things from the cache. It is safe beside syncs, and skips what they are reading.
 func Prune(ctx context.Context, s *session.Session, rules Rules) (*Pruned, error) {
+	s = withWritableCache(s)
 	items, err := inventory(s)
 	if err != nil {
 		return nil, err
@@ -93,6 +94,7 @@ func keepingOrder(a, b item) int {
 // Clean removes the builds and cached rules of the given packages, each a name or "name.version". With none,
 // it removes everything.
 func Clean(ctx context.Context, s *session.Session, packages []string) (*Pruned, error) {
+	s = withWritableCache(s)
 	items, err := inventory(s)
 	if err != nil {
 		return nil, err
@@ -123,6 +125,18 @@ func (it item) belongsTo(wanted string) bool {
 		return isPackage(wanted, it.pkg)
 	}
 	return isPackage(it.pkg, wanted)
+}
+
+// withWritableCache returns s or, if its cache is read-only, a session whose cache is the user's own part.
+func withWritableCache(s *session.Session) *session.Session {
+	dir := fsutil.WritableCache(s.Config.CacheDir)
+	if dir == s.Config.CacheDir {
+		return s
+	}
+	s.UI.Notef("%s is read-only, so only your own additions in %s are looked at", s.Config.CacheDir, dir)
+	own, settings := *s, *s.Config
+	settings.CacheDir, own.Config = dir, &settings
+	return &own
 }
 
 // isPackage reports whether wanted is id, a "name.version", or its name.

@@ -39,7 +39,7 @@ func (y *Prepared) Commit(ctx context.Context, edits []Edit) (*Result, error) {
 	y.close(ctx)
 	y.printSummary(change.Result())
 	if y.options.Push {
-		if _, err := caching.Push(ctx, y.Session, y.root, false); err != nil {
+		if _, err := caching.Push(ctx, y.Session, y.root, caching.PushOptions{}); err != nil {
 			y.UI.Warnf("the builds were not pushed: %v", err)
 		}
 	}
@@ -80,6 +80,9 @@ func (y *Prepared) writeFiles(change *builder.Transaction, edits []Edit) error {
 		return err
 	}
 	inputs.Add(y.inputs)
+	if err := caching.WriteHostState(change); err != nil {
+		return err
+	}
 	return stamp.Write(change, y.root, stamp.Sync{Inputs: inputs, Choice: y.choice, Packages: len(y.target.Packages), Complete: complete})
 }
 

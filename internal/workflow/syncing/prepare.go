@@ -86,6 +86,11 @@ func (y *Prepared) selectPackages(ctx context.Context, l *lock.Lock) (err error)
 			return err
 		}
 	}
+	if y.options.Adopt {
+		if err := caching.CheckAdopt(y.Session); err != nil {
+			return err
+		}
+	}
 	if y.choice, err = y.options.choose(y.project); err != nil {
 		return err
 	}
@@ -145,6 +150,7 @@ func (y *Prepared) makePlan(ctx context.Context) error {
 		}
 		arriving := slices.DeleteFunc(y.plan.Steps(), func(step builder.Step) bool { return step.Action == builder.Remove })
 		y.display.Expect(len(arriving))
+		y.display.Hide() // pulls may have put it up, and a question may follow
 		command, err := system.review(arriving, installed)
 		if err != nil || command == nil {
 			return err
@@ -166,7 +172,7 @@ func builderOptions(s *session.Session, display *progress.Display, host platform
 		},
 		Sandbox: builder.Sandbox{Off: settings.Sandbox.Mode == "off", Require: settings.Sandbox.Mode == "require", Writable: settings.Sandbox.Writable},
 		Hooks:   map[string][]opam.Command{},
-		Test:    o.Test, Repair: o.Repair, NoCache: o.NoCache, DryRun: s.DryRun, StreamOutput: s.UI.Verbose,
+		Test:    o.Test, Repair: o.Repair, NoCache: o.NoCache, Adopt: o.Adopt, DryRun: s.DryRun, StreamOutput: s.UI.Verbose,
 		Observe: display.Observe,
 		Consent: func(question string) bool {
 			display.Hide()
@@ -182,7 +188,7 @@ func builderOptions(s *session.Session, display *progress.Display, host platform
 	}
 	var err error
 	if !o.NoCache {
-		options.Pull, err = caching.Pull(s)
+		options.Remotes, err = caching.Remotes(s)
 	}
 	return options, err
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/store/stamp"
 	"github.com/opamx/opamx/internal/store/toolbox"
+	"github.com/opamx/opamx/internal/workflow/caching"
 	"github.com/opamx/opamx/internal/workflow/locking"
 	"github.com/opamx/opamx/lock"
 )
@@ -25,6 +26,8 @@ type Options struct {
 	// Test names packages to build again with their tests.
 	Test                                       []string
 	Repair, NoCache, InstallDepexts, Push, Yes bool
+	// Adopt prefers the builds of the shared caches to this machine's own.
+	Adopt bool
 	// ToolsOnly installs the tools, and nothing else.
 	ToolsOnly bool
 }
@@ -123,7 +126,7 @@ func Relock(ctx context.Context, s *session.Session, root string, o Options) (*l
 
 // idle returns a result if the last sync did what o asks, from inputs that have not changed.
 func (o Options) idle(root string) *Result {
-	if o.Locking.Forced() || len(o.Test) > 0 || o.Repair || o.NoCache || o.InstallDepexts || o.Push {
+	if o.Locking.Forced() || len(o.Test) > 0 || o.Repair || o.NoCache || o.InstallDepexts || o.Push || o.Adopt {
 		return nil
 	}
 	last, err := stamp.Read(root)
@@ -133,6 +136,10 @@ func (o Options) idle(root string) *Result {
 	flags := o.flags()
 	sameChoice := flags == last.Choice.Flags || flags == "" && o.KeepChoice
 	if !sameChoice || last.Choice.Frozen && !o.Locking.Frozen || !last.Fresh() || toolbox.Relink(root, os.Environ()) != nil {
+		return nil
+	}
+	// A command that only uses the project does not rebuild it for a variable of its own.
+	if !o.KeepChoice && caching.HostChanged(root) {
 		return nil
 	}
 	result := newResult(last.Packages)

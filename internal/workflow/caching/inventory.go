@@ -1,6 +1,7 @@
 package caching
 
 import (
+	"context"
 	"encoding/hex"
 	"errors"
 	"io/fs"
@@ -62,7 +63,7 @@ type Usage struct {
 	Builds    Amount `json:"builds"`
 	Downloads Amount `json:"downloads"`
 	Indexes   Amount `json:"indexes"`
-	// Tools are the installations that `tool run` has made.
+	// Tools are the environments of `tool run`, `run --with` and scripts.
 	Tools Amount `json:"tools"`
 	// Rules are the folders of dune's cached rules.
 	Rules Amount `json:"rules"`
@@ -221,19 +222,25 @@ func removeIndex(dir string) (bool, error) {
 	})
 }
 
-// removeTool moves a tool's project away first, so that no run finds half of it.
+// removeTool moves a temporary environment away first, so that no run finds half of it. It skips one that is being synced.
 func removeTool(dir string) (bool, error) {
 	if fsutil.IsAnotherUsers(dir) && os.Geteuid() != 0 {
 		return false, nil // only its owner can empty a switch
 	}
-	return unlessLocked(filepath.Join(toolsDir(dir), lockName), func() error {
-		trash := dir + "00" // a hexadecimal name, so a later prune finds it if this one is killed
-		if err := fsutil.RemoveAll(trash); err != nil {
-			return err
-		}
-		if err := os.Rename(dir, trash); err != nil {
-			return err
-		}
-		return errors.Join(fsutil.RemoveAll(switchdir.Path(trash)), fsutil.RemoveAll(trash))
-	})
+	lock, err := fsutil.LockDir(context.Background(), dir, func() bool { return false })
+	if errors.Is(err, fsutil.ErrBusy) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	defer lock.Unlock()
+	trash := dir + "00" // a hexadecimal name, so a later prune finds it if this one is killed
+	if err := fsutil.RemoveAll(trash); err != nil {
+		return false, err
+	}
+	if err := os.Rename(dir, trash); err != nil {
+		return false, err
+	}
+	err = errors.Join(fsutil.RemoveAll(switchdir.Path(trash)), fsutil.RemoveAll(trash))
+	return err == nil, err
 }

@@ -51,6 +51,11 @@ func (y *Prepared) writeFiles(change *builder.Transaction, edits []Edit) error {
 	if err := y.checkUnedited(edits); err != nil {
 		return err
 	}
+	if y.BeforeCommit != nil {
+		if err := y.BeforeCommit(); err != nil {
+			return err
+		}
+	}
 	complete := !y.exceedsLock
 	for _, edit := range edits {
 		if err := change.WriteFile(edit.Path, edit.New); err != nil {

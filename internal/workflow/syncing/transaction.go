@@ -136,7 +136,7 @@ func (tx *Transaction) Save(ctx context.Context, edits []Edit) error {
 	return nil
 }
 
-// checkUnedited fails if saving the edits would lose someone else's, or if BeforeCommit does.
+// checkUnedited fails if saving the edits would lose someone else's.
 func (tx *Transaction) checkUnedited(edits []Edit) error {
 	for _, edit := range edits {
 		now, err := os.ReadFile(filepath.Join(tx.root, edit.Path))
@@ -146,9 +146,6 @@ func (tx *Transaction) checkUnedited(edits []Edit) error {
 		if !bytes.Equal(now, edit.Old) && !bytes.Equal(now, edit.New) {
 			return fault.New(fault.Other, "%s was edited meanwhile", edit.Path).WithHint("run the command again; what it has built is in the cache")
 		}
-	}
-	if tx.BeforeCommit != nil {
-		return tx.BeforeCommit()
 	}
 	return nil
 }

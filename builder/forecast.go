@@ -103,7 +103,9 @@ func (t *target) sureBuilds() map[*node]bool {
 
 // changesItself reports whether what is installed of n must go whatever its dependencies do.
 func (t *target) changesItself(n *node) bool {
-	isDependency := func(part buildcache.Part) bool { return part.Kind == buildcache.Dependency }
+	isDependency := func(part buildcache.Part) bool {
+		return part.Kind == buildcache.Dependency || part.Kind == buildcache.Probe
+	}
 	was, is := n.old.Key, t.key(n, func(*node) string { return "" })
 	was.Parts = slices.DeleteFunc(slices.Clone(was.Parts), isDependency)
 	is.Parts = slices.DeleteFunc(is.Parts, isDependency)

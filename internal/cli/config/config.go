@@ -32,6 +32,8 @@ type Config struct {
 	CacheDir string `toml:"cache-dir"`
 	// ArchiveMirrors are asked before a project's: first OPAMX_ARCHIVE_MIRRORS, then the file's.
 	ArchiveMirrors []string `toml:"archive-mirrors"`
+	// RuleCache is the size to which the cache of dune's rules is bounded, or "off".
+	RuleCache string `toml:"rule-cache"`
 
 	Download  Download  `toml:"download"`
 	Sandbox   Sandbox   `toml:"sandbox"`
@@ -137,6 +139,9 @@ func envList(name string) []string {
 // result. Relative paths start at base.
 func (c *Config) completeTables(base string) error {
 	if err := c.Sandbox.complete(base); err != nil {
+		return err
+	}
+	if err := c.completeRuleCache(); err != nil {
 		return err
 	}
 	if err := c.Hooks.check(); err != nil {

@@ -179,6 +179,7 @@ func builderOptions(s *session.Session, display *progress.Display, host platform
 			return o.Yes || s.UI.Confirm(question)
 		},
 	}
+	options.RuleCacheBytes = settings.RuleCacheBytes()
 	maps.Copy(options.Variables, variables)
 	for name, hook := range settings.Hooks {
 		options.Hooks[name] = hook

@@ -36,7 +36,9 @@ func (s *settings) usesRules(n *node) bool {
 	return s.RuleCacheBytes > 0 && s.cacheable(n) && n.dune() != nil
 }
 
-func (s *settings) ruleCache() rulecache.Cache { return rulecache.Cache{Dir: s.CacheDir} }
+func (s *settings) ruleCache() rulecache.Cache {
+	return rulecache.Cache{Dir: fsutil.WritableCache(s.CacheDir)}
+}
 
 // openRules gives the job its package's cached rules, if it can have them.
 func (j *job) openRules() {

@@ -1,7 +1,6 @@
 package rulecache
 
 import (
-	"os"
 	"path/filepath"
 
 	"github.com/opamx/opamx/internal/base/fsutil"
@@ -51,7 +50,7 @@ func (c Cache) Open(b Build) (*Lease, error) {
 		err = l.Clear()
 	}
 	if err == nil {
-		err = os.MkdirAll(l.Root(), 0o755)
+		err = fsutil.MkdirAll(l.Root())
 	}
 	if err != nil {
 		lock.Unlock()

@@ -191,8 +191,19 @@ func TestABuildSeesNoPackageThatOtherBuildsDoNotNeed(t *testing.T) {
 func TestABuildThatUsesAnUndeclaredLibraryIsNotShared(t *testing.T) {
 	b := newBench(t)
 	const meta = `install: ["sh" "-c" "mkdir %{_:lib}%; echo 'requires = \"lamp.core\"' >%{_:lib}%/META"]`
-	set := []string{`lamp.1 install: [["mkdir" _:lib] ["touch" "%{_:lib}%/META"]]`, `moss.1 ` + meta, `shade.1 depends: "lamp" ` + meta}
+	set := []string{`lamp.1 install: [["mkdir" _:lib] ["touch" "%{_:lib}%/META" "%{_:lib}%/lamp.cma"]]`, `moss.1 ` + meta, `shade.1 depends: "lamp" ` + meta}
 	for i, want := range []string{"[lamp.1 moss.1 shade.1] [] []", "[moss.1] [lamp.1 shade.1] []"} {
+		o := b.options(fmt.Sprint("project", i), set...)
+		o.Jobs = 1
+		b.sync(o, want)
+	}
+}
+
+func TestAnUndeclaredLibraryOfTheCompilerDoesNotStopSharing(t *testing.T) {
+	b := newBench(t)
+	const meta = `install: ["sh" "-c" "mkdir %{_:lib}%; echo 'requires = \"unix\"' >%{_:lib}%/META"]`
+	set := []string{`finder.1 install: [["mkdir" "%{lib}%/unix"] ["touch" "%{lib}%/unix/META"]]`, `moss.1 ` + meta, `shade.1 depends: "finder" ` + meta}
+	for i, want := range []string{"[finder.1 moss.1 shade.1] [] []", "[] [finder.1 moss.1 shade.1] []"} {
 		o := b.options(fmt.Sprint("project", i), set...)
 		o.Jobs = 1
 		b.sync(o, want)

@@ -4,7 +4,10 @@ import (
 	"os"
 	"path"
 	"regexp"
+	"slices"
 	"strings"
+
+	"github.com/opamx/opamx/internal/store/switchdir"
 )
 
 // undeclaredLibrary returns a library that the installed paths require, although it belongs to a
@@ -24,11 +27,20 @@ func (j *job) undeclaredLibrary(paths []string) (library, owner string) {
 			for name := range strings.FieldsSeq(strings.ReplaceAll(string(match[1]), ",", " ")) {
 				top, _, _ := strings.Cut(name, ".")
 				record := j.site.files.owners["lib/"+top+"/META"]
-				if record != nil && !j.node.needs(j.target.byName[record.Name]) {
+				if record != nil && !j.node.needs(j.target.byName[record.Name]) && hasCode(record, top) {
 					return name, record.ID()
 				}
 			}
 		}
 	}
 	return "", ""
+}
+
+// hasCode reports whether a package installs more of a library than its META. If not, it only
+// describes one that comes with the compiler, as ocamlfind does for unix before OCaml 5.
+func hasCode(owner *switchdir.Package, library string) bool {
+	files, _ := owner.Files() // read when it became an owner
+	return slices.ContainsFunc(files, func(f switchdir.File) bool {
+		return strings.HasPrefix(f.Path, "lib/"+library+"/") && path.Base(f.Path) != "META"
+	})
 }

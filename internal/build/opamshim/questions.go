@@ -11,7 +11,7 @@ import (
 	"github.com/opamx/opamx/opam"
 )
 
-// QuestionsFile, in a build's temporary folder, lists the global variables that the build has asked for.
+// QuestionsFile lists the global variables that a build has asked for. It is in the build's temporary folder.
 const QuestionsFile = ".opam-questions"
 
 // notingQuestions returns env, which now also writes to QuestionsFile.

@@ -145,13 +145,12 @@ func (r *Repository) startUpload(ctx context.Context) (*url.URL, error) {
 	if err != nil {
 		return nil, err
 	}
-	response, err := r.expect(start, push, http.StatusAccepted)
+	target, err := r.expect(start, push, http.StatusAccepted)
 	if err != nil {
 		return nil, err
 	}
-	target, err := response.Location()
-	if err != nil {
-		return nil, err
+	if target == nil {
+		return nil, errors.New("the registry names no place for the upload")
 	}
 	if !sameOrigin(target, r.base) {
 		return nil, errors.New("the registry asks for the upload to go to another server")
@@ -184,17 +183,19 @@ func (r *Repository) PushManifest(ctx context.Context, tag string, manifest []by
 	return err
 }
 
-// expect sends a request whose answer must have one status. It closes the answer's body.
-func (r *Repository) expect(request *http.Request, needs access, status int) (*http.Response, error) {
+// expect sends a request whose answer must have one status. It returns the answer's Location, if it has one.
+func (r *Repository) expect(request *http.Request, needs access, status int) (*url.URL, error) {
 	response, err := r.send(request, needs)
 	if err != nil {
 		return nil, err
 	}
+	defer response.Body.Close()
 	discard(response)
 	if response.StatusCode != status {
 		return nil, ErrorOf(response)
 	}
-	return response, nil
+	location, _ := response.Location()
+	return location, nil
 }
 
 // maxAnswer bounds what is read of a token or an error message.

@@ -65,6 +65,9 @@ func (j *job) ruleContext() string {
 		if d != n && (d.probe || d.Name == "ocaml") {
 			parts = append(parts, buildcache.Part{Kind: buildcache.Dependency, Name: d.Name, Value: d.depHash})
 		}
+		if d != n && d.probe {
+			parts = append(parts, buildcache.Part{Kind: buildcache.Probe, Name: d.Name, Value: d.finding()})
+		}
 		for _, part := range d.parts {
 			if part.Kind == buildcache.SystemPackage {
 				parts = append(parts, part)

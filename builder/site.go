@@ -187,7 +187,7 @@ func (s *site) restoreFiles(ctx context.Context, record *switchdir.Package, b *b
 
 // buildDir returns where n is usually built.
 func (s *site) buildDir(n *node) string {
-	return filepath.Join(s.CacheDir, "work", n.ID(), n.ID(), n.Subpath)
+	return filepath.Join(s.CacheDir, "work", n.folderName(), n.folderName(), n.Subpath)
 }
 
 // reserve makes room for files, and makes them record's. What lies in their way and belongs to no

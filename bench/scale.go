@@ -2,7 +2,6 @@ package main
 
 import (
 	"archive/tar"
-	"cmp"
 	"compress/gzip"
 	"errors"
 	"fmt"
@@ -51,7 +50,7 @@ type scaleStep struct {
 func (r *harness) scaleJob(factor int) ([]scaleStep, error) {
 	dir := r.path(fmt.Sprint("scale", factor))
 	const manifest = "[[repository]]\nname = \"generated\"\nurl = \"index.tar.gz\"\n\n[dependencies]\np0 = \"*\"\n"
-	err := cmp.Or(os.MkdirAll(dir, 0o755), os.WriteFile(filepath.Join(dir, "opamx.toml"), []byte(manifest), 0o644),
+	err := errors.Join(os.MkdirAll(dir, 0o755), os.WriteFile(filepath.Join(dir, "opamx.toml"), []byte(manifest), 0o644),
 		generateRepository(filepath.Join(dir, "index.tar.gz"), factor*scaleNames, factor*scaleLocked))
 	if err != nil {
 		return nil, err

@@ -118,11 +118,12 @@ func (r *harness) upgradeSteps(dune, ruleCache string) (samples []sample, err er
 // upgradeProject returns the files of a project whose libraries are all pinned to folders.
 func upgradeProject() map[string]string {
 	files := map[string]string{"repo/repo": "opam-version: \"2.0\"\n"}
-	manifest := "[[repository]]\nname = \"default\"\nurl = \"../repo\"\n\n[dependencies]\n"
+	var manifest strings.Builder
+	manifest.WriteString("[[repository]]\nname = \"default\"\nurl = \"../repo\"\n\n[dependencies]\n")
 	for library := range upgradeLibraries {
 		name := fmt.Sprint("lib", library)
 		dir := "project/" + name + "/"
-		manifest += fmt.Sprintf("%s = { path = %[1]q }\n", name)
+		fmt.Fprintf(&manifest, "%s = { path = %[1]q }\n", name)
 		files[dir+name+".opam"] = "opam-version: \"2.0\"\nversion: \"1\"\ndepends: \"dune\"\nbuild: [\"dune\" \"build\" \"-p\" name \"-j\" jobs]\n"
 		files[dir+"dune-project"] = "(lang dune 3.0)\n"
 		files[dir+"dune"] = "(library (public_name " + name + "))\n"
@@ -130,7 +131,7 @@ func upgradeProject() map[string]string {
 			files[fmt.Sprintf("%sm%d.ml", dir, module)] = generateModule(library, module)
 		}
 	}
-	files["project/opamx.toml"] = manifest
+	files["project/opamx.toml"] = manifest.String()
 	return files
 }
 

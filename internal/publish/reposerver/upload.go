@@ -72,7 +72,10 @@ func checkID(name string, version opam.Version) error {
 	if strings.HasPrefix(name, "-") || strings.Trim(string(version), ".") == "" {
 		return fmt.Errorf("%q cannot name a package", name+"."+string(version))
 	}
-	return cmp.Or(opam.CheckName(name), version.Check())
+	if err := opam.CheckName(name); err != nil {
+		return err
+	}
+	return version.Check()
 }
 
 func (s *Server) tooLarge() error {

@@ -2,7 +2,6 @@ package repo
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/base64"
 	"hash/crc32"
 	"os"
@@ -89,7 +88,10 @@ func FuzzLayout(f *testing.F) {
 		var out bytes.Buffer
 		err := c.readTree(func(visit archive.Visitor) error {
 			visit = archive.Guard(t.Context(), visit)
-			return cmp.Or(visit(archive.Entry{Path: first}), visit(archive.Entry{Path: second, Link: first}))
+			if err := visit(archive.Entry{Path: first}); err != nil {
+				return err
+			}
+			return visit(archive.Entry{Path: second, Link: first})
 		})
 		if err == nil && encodeIndex(t.Context(), &out, &c) == nil {
 			if _, err := parseIndex(out.Bytes()); err != nil {

@@ -242,7 +242,7 @@ func (j *Journal) RemoveEmpty(rel string) error {
 	defer j.mu.Unlock()
 	info, err := j.root.Lstat(rel)
 	if err != nil || !info.IsDir() || j.hasLinkAbove(rel) {
-		return nil //nolint:nilerr // there is no folder to remove
+		return nil // there is no folder to remove
 	}
 	if err := j.noteFolder(rel, info.Mode()); err != nil {
 		return err

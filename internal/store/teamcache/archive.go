@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 
 	"github.com/klauspost/compress/zstd"
 
@@ -63,13 +64,31 @@ func isEntryFile(name string) bool {
 	return name != "" && strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789") == ""
 }
 
-// unpack undoes pack. It takes only regular files with plain names, so nothing can leave dir.
-func unpack(r io.Reader, dir string) error {
-	decompressor, err := zstd.NewReader(r, zstd.WithDecoderLowmem(false))
-	if err != nil {
+// unpacker undoes pack. Its zero value is ready for concurrent use. It reuses a few decoders, as
+// each holds twice the window of a portable entry, which is 64 MiB.
+type unpacker struct {
+	once sync.Once
+	idle chan *zstd.Decoder
+}
+
+func (u *unpacker) makeDecoders() {
+	const count = 2
+	u.idle = make(chan *zstd.Decoder, count)
+	for range count {
+		// It fails only on wrong options. With no goroutines of its own, it needs no Close.
+		decoder, _ := zstd.NewReader(nil, zstd.WithDecoderLowmem(false), zstd.WithDecoderConcurrency(1))
+		u.idle <- decoder
+	}
+}
+
+// unpack takes only regular files with plain names, so nothing can leave dir.
+func (u *unpacker) unpack(r io.Reader, dir string) error {
+	u.once.Do(u.makeDecoders)
+	decompressor := <-u.idle
+	defer func() { u.idle <- decompressor }()
+	if err := decompressor.Reset(r); err != nil {
 		return err
 	}
-	defer decompressor.Close()
 	archive := tar.NewReader(decompressor)
 	var remaining int64 = limits.UnpackedBytes
 	for range limits.ArchiveEntries {

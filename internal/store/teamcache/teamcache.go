@@ -55,9 +55,10 @@ type Remote struct {
 	// RateLimited, unless nil, is told of each wait that a rate limit causes.
 	RateLimited func(wait time.Duration)
 
-	store   store
-	name    string
-	secrets []string
+	store    store
+	name     string
+	secrets  []string
+	unpacker unpacker
 }
 
 // Open reads a location: oci://HOST/REPOSITORY, oci+http://..., http(s)://..., file://...
@@ -168,7 +169,7 @@ func (r *Remote) Pull(ctx context.Context, offer *Offer, dir string, received fu
 	if err != nil {
 		return err
 	}
-	if err := unpack(io.NewSectionReader(archive, 0, offer.Size), dir); err != nil {
+	if err := r.unpacker.unpack(io.NewSectionReader(archive, 0, offer.Size), dir); err != nil {
 		return Refusal("it cannot be unpacked: " + err.Error())
 	}
 	return nil

@@ -150,7 +150,7 @@ func TestArchivesCannotLeaveTheirFolder(t *testing.T) {
 		must(t, errors.Join(w.Close(), compressor.Close()))
 		dir, err := os.MkdirTemp(outside, "")
 		must(t, err)
-		err = unpack(&archive, dir)
+		err = new(unpacker).unpack(&archive, dir)
 		if _, statErr := os.Lstat(outside + "/x"); err == nil || statErr == nil {
 			t.Errorf("%+v: %v", headers, err)
 		}

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"os"
 	"strings"
+
+	"github.com/opamx/opamx/internal/base/fsutil"
 )
 
 // These are set by the release build, with -ldflags "-X …", if it is given a public cache.
@@ -24,13 +26,13 @@ func (c *Config) completeExtraCaches(base string) error {
 	var caches []SharedCache
 	for _, item := range envList("OPAMX_EXTRA_CACHES") {
 		words := strings.Fields(item)
-		caches = append(caches, SharedCache{URL: Locate(".", words[0]), TrustedKeys: words[1:]})
+		caches = append(caches, SharedCache{URL: fsutil.Locate(".", words[0]), TrustedKeys: words[1:]})
 	}
 	for i, cache := range c.ExtraCaches {
 		if cache.URL == "" {
 			return fmt.Errorf("extra-cache number %d has no url; give it one in %s", i+1, Path())
 		}
-		cache.URL = Locate(base, cache.URL)
+		cache.URL = fsutil.Locate(base, cache.URL)
 		caches = append(caches, cache)
 	}
 	refused := c.PublicCache != nil && !*c.PublicCache || cmp.Or(os.Getenv("OPAMX_NO_PUBLIC_CACHE"), "0") != "0"

@@ -76,7 +76,7 @@ func Load() (*Config, error) {
 		c.Jobs = runtime.GOMAXPROCS(0)
 	}
 	here := filepath.Dir(path)
-	c.CacheDir = cmp.Or(Locate(".", os.Getenv("OPAMX_CACHE_DIR")), Locate(here, c.CacheDir), baseDir("XDG_CACHE_HOME", ".cache"))
+	c.CacheDir = cmp.Or(fsutil.Locate(".", os.Getenv("OPAMX_CACHE_DIR")), fsutil.Locate(here, c.CacheDir), baseDir("XDG_CACHE_HOME", ".cache"))
 	c.ArchiveMirrors = append(locateAll(".", envList("OPAMX_ARCHIVE_MIRRORS")), locateAll(here, c.ArchiveMirrors)...)
 	if err := c.completeTables(here); err != nil {
 		return nil, fault.New(fault.Usage, "%w", err)
@@ -113,13 +113,10 @@ func keys(t reflect.Type) []string {
 	return names
 }
 
-// Locate is fsutil.Locate.
-func Locate(base, location string) string { return fsutil.Locate(base, location) }
-
 func locateAll(base string, locations []string) []string {
 	located := make([]string, len(locations))
 	for i, location := range locations {
-		located[i] = Locate(base, location)
+		located[i] = fsutil.Locate(base, location)
 	}
 	return located
 }

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"os"
 	"path/filepath"
+
+	"github.com/opamx/opamx/internal/base/fsutil"
 )
 
 // TeamCache is the [team-cache] table.
@@ -20,9 +22,9 @@ type TeamCache struct {
 }
 
 func (t *TeamCache) complete(base string) (err error) {
-	t.URL = cmp.Or(Locate(".", os.Getenv("OPAMX_TEAM_CACHE")), Locate(base, t.URL))
+	t.URL = cmp.Or(fsutil.Locate(".", os.Getenv("OPAMX_TEAM_CACHE")), fsutil.Locate(base, t.URL))
 	t.TrustedKeys = append(t.TrustedKeys, envList("OPAMX_TRUSTED_KEYS")...)
-	t.SigningKey = cmp.Or(Locate(base, t.SigningKey), filepath.Join(DataDir(), "signing.key"))
+	t.SigningKey = cmp.Or(fsutil.Locate(base, t.SigningKey), filepath.Join(DataDir(), "signing.key"))
 	t.Timeout, err = pullTimeout("team-cache", t.Timeout)
 	return err
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/opamx/opamx/internal/base/fault"
 	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/base/tomltext"
-	"github.com/opamx/opamx/internal/cli/config"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/opamfile/duneproject"
@@ -80,7 +79,7 @@ func (d *draft) warnOfLikelyMistakes(start Start) {
 // isMissingPath reports whether url names something on this machine that is not there.
 func (d *draft) isMissingPath(url string) bool {
 	u, err := opam.ParseURL(url)
-	return err == nil && u.Backend == opam.Local && !fsutil.Exists(config.Locate(d.root, u.Address))
+	return err == nil && u.Backend == opam.Local && !fsutil.Exists(fsutil.Locate(d.root, u.Address))
 }
 
 // create is change for a folder without a manifest, which it makes if need be.

@@ -63,7 +63,7 @@ func addCommands(root *cobra.Command, a *app) {
 }
 
 // idleCommand returns the constructor of a command that mostly finds nothing to do, or nil
-// for any other name. Such a command is mostly start-up, so no other is built beside it.
+// for any other name.
 func idleCommand(name string) func(*app) *cobra.Command {
 	switch name {
 	case "sync":
@@ -72,6 +72,22 @@ func idleCommand(name string) func(*app) *cobra.Command {
 		return runCommand
 	case "env":
 		return envCommand
+	}
+	return nil
+}
+
+// solvingCommand returns the constructor of a command whose work is mostly to solve, or nil
+// for any other name.
+func solvingCommand(name string) func(*app) *cobra.Command {
+	switch name {
+	case "lock":
+		return lockCommand
+	case "add":
+		return addCommand
+	case "remove":
+		return removeCommand
+	case "upgrade":
+		return upgradeCommand
 	}
 	return nil
 }

@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"os"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -40,13 +39,19 @@ func rootCommand(a *app) *cobra.Command {
 	return root
 }
 
-// rootCommandFor returns opamx with the commands that a command line can reach.
+// rootCommandFor returns opamx with the commands that a command line can reach. Start-up is much
+// of an idle or solving command's time, so no other is built beside it.
 func rootCommandFor(a *app, args []string) *cobra.Command {
-	build := idleCommand(argOr(args, ""))
+	name := argOr(args, "")
+	build := idleCommand(name)
+	if build == nil {
+		build = solvingCommand(name)
+	}
 	if build == nil {
 		return rootCommand(a)
 	}
 	root := emptyRootCommand(a)
+	root.CompletionOptions.DisableDefaultCmd = true
 	cmd := build(a)
 	addGlobalFlag(a, cmd)
 	root.AddCommand(cmd)
@@ -84,9 +89,9 @@ func emptyRootCommand(a *app) *cobra.Command {
 // start applies the global flags.
 func (a *app) start(cmd *cobra.Command) error {
 	a.started = true
-	// These commands mostly solve, which allocates some megabytes.
-	if slices.Contains([]string{"opamx lock", "opamx add", "opamx remove", "opamx upgrade"}, cmd.CommandPath()) {
-		heap.Reserve(12 << 20)
+	isTopLevel := cmd.Parent() == cmd.Root()
+	if isTopLevel && solvingCommand(cmd.Name()) != nil {
+		heap.Reserve(12 << 20) // about what a solve allocates
 	}
 	heap.PostponeFirstCollection()
 	if err := checkFlags(cmd); err != nil {
@@ -96,7 +101,7 @@ func (a *app) start(cmd *cobra.Command) error {
 		return fault.New(fault.Usage, "%w", err)
 	}
 	// An idle command starts listening only once it finds work.
-	if cmd.Parent() != cmd.Root() || idleCommand(cmd.Name()) == nil {
+	if !isTopLevel || idleCommand(cmd.Name()) == nil {
 		interrupt.Listen(cmd.Context())
 	}
 	if a.color != "auto" && a.color != "always" && a.color != "never" {

@@ -6,7 +6,10 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+	"unsafe"
 )
+
+const hugePageBytes = 2 << 20
 
 // PostponeFirstCollection lets most commands end without collecting garbage. A longer
 // one then collects at the usual pace, since fresh pages cost more than collecting does.
@@ -26,6 +29,22 @@ func Reserve(size int) {
 	if runtime.GOOS != "linux" {
 		return
 	}
+	usual := debug.SetGCPercent(-1) // or the block itself would start another collection
+	defer debug.SetGCPercent(usual)
+	skipToHugePage()
 	PreferHugePages(make([]byte, size))
 	runtime.GC()
+}
+
+// skipped holds the blocks that skipToHugePage has taken out of use.
+var skipped [2][]byte
+
+// skipToHugePage takes the unused rest of the heap's last huge page out of use. Part of that page
+// has been touched, so the rest could only be had in small pages, at a fault each.
+func skipToHugePage() {
+	// A smaller block would be taken from a processor's own pages, not from the heap's end.
+	const markerBytes = 128 << 10
+	skipped[0] = make([]byte, markerBytes)
+	end := uintptr(unsafe.Pointer(&skipped[0][0])) + markerBytes
+	skipped[1] = make([]byte, hugePageBytes-end%hugePageBytes)
 }

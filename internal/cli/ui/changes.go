@@ -1,11 +1,20 @@
 package ui
 
-import "github.com/opamx/opamx/lock"
+import (
+	"fmt"
+	"strings"
+
+	"github.com/opamx/opamx/lock"
+)
 
 // Changes writes a line for each package that was added (+), removed (-) or changed (~).
 func (p *Printer) Changes(changes []lock.Change) {
+	if len(changes) == 0 {
+		return
+	}
 	s := p.ErrStyle
-	for _, c := range changes {
+	lines := make([]string, len(changes))
+	for i, c := range changes {
 		sign, versions := s.Yellow("~"), c.From+" -> "+c.To
 		switch {
 		case c.From == "":
@@ -24,6 +33,7 @@ func (p *Printer) Changes(changes []lock.Change) {
 		if c.Environment != "" {
 			versions += " (environment " + c.Environment + ")"
 		}
-		p.Statusf(" %s %s %s", sign, s.Bold(c.Name), Plain(versions))
+		lines[i] = fmt.Sprintf(" %s %s %s", sign, s.Bold(c.Name), Plain(versions))
 	}
+	p.Statusf("%s", strings.Join(lines, "\n"))
 }

@@ -134,10 +134,10 @@ func (p *Plan) buildInWorkshop(ctx context.Context, t *target, n *node, key buil
 		return nil, err
 	}
 	p.clock.start(n)
-	j.openRules()
+	j.openRules(ctx)
 	hadRules := j.rules != nil && !j.rules.IsEmpty()
 	b, err = j.build(ctx, p.builds, p.why(n, key))
-	j.closeRules(err == nil)
+	j.closeRules(ctx, err == nil)
 	if err != nil || b.entry == nil {
 		return nil, err
 	}

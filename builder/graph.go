@@ -40,10 +40,12 @@ type node struct {
 type planning struct {
 	// old is the record that the switch has, of whichever version.
 	old *switchdir.Package
-	// parts is the key less the host and the dependencies, and sourceID the main source's share of it.
-	parts    []buildcache.Part
-	sourceID string
-	machine  *machine
+	// parts is the key less the host and the dependencies. Its part for the sources is made of
+	// sourceID, which names the main one, and otherSources.
+	parts        []buildcache.Part
+	sourceID     string
+	otherSources []string
+	machine      *machine
 	// probes are those below the node, whose findings enter its key. For a probe,
 	// expectedFinding predicts its own.
 	probes          []*node

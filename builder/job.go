@@ -31,6 +31,8 @@ type job struct {
 	worker     int
 	// bound, if set, says why the build is right for this site only.
 	bound string
+	// edited is set if the source tree is not the one which the key names.
+	edited bool
 
 	env     opam.Env
 	environ []string
@@ -116,8 +118,7 @@ func (j *job) build(ctx context.Context, builds *buildStore, why string) (*build
 	}
 	j.enterBuild()
 	j.say.event(Event{Kind: Started, Package: n.ID(), Action: action, Text: why})
-	matchesKey, err := j.prepareSource(ctx)
-	if err != nil {
+	if err := j.prepareSource(ctx); err != nil {
 		return nil, err
 	}
 	env := j.env.With(opam.Variables{"with-test": opam.Bool(n.tested), "with-doc": opam.Bool(n.withDoc), "with-dev-setup": opam.Bool(n.withDevSetup)})
@@ -125,35 +126,33 @@ func (j *job) build(ctx context.Context, builds *buildStore, why string) (*build
 	if n.tested {
 		list = append(list, commands(n.RunTest, j.env)...)
 	}
-	stillMatchesKey, err := j.runBuild(ctx, list)
-	if err := j.after(ctx, "build", err, nil); err != nil {
+	if err := j.after(ctx, "build", j.runBuild(ctx, list), nil); err != nil {
 		return nil, err
 	}
-	return j.install(ctx, builds, commands(n.Install, env), matchesKey && stillMatchesKey && j.cacheable(n))
+	return j.install(ctx, builds, commands(n.Install, env), !j.edited && j.cacheable(n))
 }
 
-// prepareSource makes the source tree, and reports whether that is the one which the key names.
-func (j *job) prepareSource(ctx context.Context) (matchesKey bool, err error) {
+// prepareSource makes the source tree.
+func (j *job) prepareSource(ctx context.Context) (err error) {
 	n := j.node
 	src := n.source
 	n.source = nil  // it can be unpacked only once
 	if src == nil { // the plan had not foreseen this build, or there is nothing to download
 		if src, err = j.fetch(ctx, j.definition); err != nil {
-			return false, err
+			return err
 		}
 	}
 	if err := j.unpack(ctx, src); err != nil {
-		return false, sourceError(n.ID(), err)
+		return sourceError(n.ID(), err)
 	}
-	matchesKey = true
 	if n.Source != nil && len(n.Source.Checksums) == 0 {
 		if id, _ := j.fetcher.Identify(ctx, *n.Source); id != n.sourceID {
 			// The folder was edited during this sync. No later key matches this one.
-			matchesKey = false
+			j.edited = true
 			j.record.Key.Parts = append(slices.Clip(j.record.Key.Parts), buildcache.Part{Kind: buildcache.Sources, Value: "edited"})
 		}
 	}
-	return matchesKey, j.adapt(ctx)
+	return j.adapt(ctx)
 }
 
 // finish gives the build folder back, and completes the job's error. A failed build keeps its folder.

@@ -34,7 +34,7 @@ func (t *target) identify(ctx context.Context, n *node) (err error) {
 			return sourceError(n.ID(), err)
 		}
 	}
-	sources := []string{n.sourceID}
+	var sources []string
 	if n.Subpath != "" {
 		sources = append(sources, "subpath="+n.Subpath)
 	}
@@ -49,9 +49,10 @@ func (t *target) identify(ctx context.Context, n *node) (err error) {
 		sources = append(sources, file.Path, string(file.Data), strconv.FormatBool(file.Executable))
 		text += string(file.Data)
 	}
+	n.otherSources = sources
 	n.parts = []buildcache.Part{
 		{Kind: buildcache.Recipe, Value: buildcache.Digest(steps...)},
-		{Kind: buildcache.Sources, Value: buildcache.Digest(sources...)},
+		n.sourcesPart(n.sourceID),
 	}
 
 	// A variable counts if the recipe names it, or may be named by a file that is substituted.
@@ -89,6 +90,11 @@ func (t *target) identify(ctx context.Context, n *node) (err error) {
 		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Name, b.Name))
 	})
 	return nil
+}
+
+// sourcesPart returns the part of n's key for its sources, given a name for the main one.
+func (n *node) sourcesPart(mainID string) buildcache.Part {
+	return buildcache.Part{Kind: buildcache.Sources, Value: buildcache.Digest(append([]string{mainID}, n.otherSources...)...)}
 }
 
 func variablePart(name string, value opam.Datum) buildcache.Part {

@@ -22,6 +22,8 @@ import (
 // askedSuffix ends the name of a key's part for a variable that only the running build named.
 const askedSuffix = ", which the build asked opam for"
 
+func isAsked(part buildcache.Part) bool { return strings.HasSuffix(part.Name, askedSuffix) }
+
 // indirectParts returns the variables that reach n's build other than by being named in its recipe.
 // text is that recipe, with the package's own files.
 func (t *target) indirectParts(n *node, text string) []buildcache.Part {

@@ -3,11 +3,8 @@ package builder
 import (
 	"context"
 	"errors"
-	"fmt"
-	"slices"
 
 	"github.com/opamx/opamx/internal/base/fsutil"
-	"github.com/opamx/opamx/internal/store/buildcache"
 	"github.com/opamx/opamx/internal/store/rulecache"
 	"github.com/opamx/opamx/opam"
 )
@@ -41,59 +38,15 @@ func (s *settings) ruleCache() rulecache.Cache {
 }
 
 // openRules gives the job its package's cached rules, if it can have them.
-func (j *job) openRules() {
+func (j *job) openRules(ctx context.Context) {
 	if !j.usesRules(j.node) {
 		return
 	}
 	var err error
-	j.rules, err = j.ruleCache().Open(rulecache.Build{Package: j.node.Name, Context: j.ruleContext(), Inputs: j.ruleInputs()})
+	j.rules, err = j.ruleCache().Open(rulecache.Build{Package: j.node.Name, Context: j.ruleContext(), Inputs: j.ruleInputs(ctx)})
 	if err != nil {
 		j.say.detail("%s is built without the rule cache: %v", j.node.ID(), err)
 	}
-}
-
-// ruleContext digests what the compilers' results depend on although no rule says so: the host,
-// system packages, the standard library, the build's variables and its paths.
-func (j *job) ruleContext() string {
-	const length = 16
-	n := j.node
-	parts := slices.Clone(j.target.host)
-	for _, d := range j.target.nodes {
-		if d != n && !n.needs(d) {
-			continue
-		}
-		if d != n && (d.probe || d.Name == "ocaml") {
-			parts = append(parts, buildcache.Part{Kind: buildcache.Dependency, Name: d.Name, Value: d.depHash})
-		}
-		if d != n && d.probe {
-			parts = append(parts, buildcache.Part{Kind: buildcache.Probe, Name: d.Name, Value: d.finding()})
-		}
-		for _, part := range d.parts {
-			if part.Kind == buildcache.SystemPackage {
-				parts = append(parts, part)
-			}
-		}
-	}
-	texts := []string{buildcache.Key{Package: n.Name, Parts: parts}.Sum(), j.sourceDir(), j.site.prefix, fmt.Sprintf("%q", n.BuildEnv)}
-	for _, setter := range n.setters {
-		texts = append(texts, fmt.Sprintf("%q", setter.SetEnv))
-	}
-	return buildcache.Digest(texts...)[:length]
-}
-
-// ruleInputs digests the recipes and sources of the package and of all below it, but for dune and
-// the libraries that are released with it.
-func (j *job) ruleInputs() string {
-	n, dune := j.node, j.node.dune()
-	var sums []string
-	for _, d := range j.target.nodes {
-		isPartOfDune := d == dune || d.sourceID != "" && d.sourceID == dune.sourceID
-		if d == n || n.needs(d) && !isPartOfDune {
-			sums = append(sums, buildcache.Key{Package: d.ID(), Parts: d.parts}.Sum())
-		}
-	}
-	slices.Sort(sums)
-	return buildcache.Digest(sums...)
 }
 
 // duneSettings returns the variables that lead dune to the job's rule cache.
@@ -107,12 +60,11 @@ func (j *job) duneSettings() []opam.EnvUpdate {
 }
 
 // runBuild runs the build commands. If they fail with a rule cache, they get a new source tree and
-// a second try without, so that the cache can never be why a build fails. matchesKey is false
-// if that tree is not the one which the key names.
-func (j *job) runBuild(ctx context.Context, list [][]string) (matchesKey bool, err error) {
-	err = j.phase(ctx, "build", list)
+// a second try without, so that the cache can never be why a build fails.
+func (j *job) runBuild(ctx context.Context, list [][]string) error {
+	err := j.phase(ctx, "build", list)
 	if _, failed := errors.AsType[*BuildError](err); !failed || j.rules == nil {
-		return true, err
+		return err
 	}
 	j.say.notice("%s failed with the rule cache, so it is tried again without", j.node.ID())
 	suspect := j.rules
@@ -120,30 +72,31 @@ func (j *job) runBuild(ctx context.Context, list [][]string) (matchesKey bool, e
 	j.rules = nil
 	j.enterBuild()
 	if err := fsutil.RemoveAll(j.sourceTop()); err != nil {
-		return false, err
+		return err
 	}
-	if matchesKey, err = j.prepareSource(ctx); err != nil {
-		return false, err
+	if err := j.prepareSource(ctx); err != nil {
+		return err
 	}
 	if err := j.phase(ctx, "build", list); err != nil {
-		return false, err
+		return err
 	}
 	if err := suspect.Clear(); err != nil {
 		j.say.detail("cannot delete the cached rules of %s: %v", j.node.Name, err)
 	}
-	return matchesKey, nil
+	return nil
 }
 
-// closeRules gives the rule cache back. It keeps the new rules only of a build that succeeded.
-func (j *job) closeRules(succeeded bool) {
+// closeRules gives the rule cache back. It keeps the new rules only of a build that succeeded, on the
+// source that its inputs name.
+func (j *job) closeRules(ctx context.Context, succeeded bool) {
 	if j.rules == nil {
 		return
 	}
 	defer j.rules.Close()
-	if !succeeded {
+	if !succeeded || j.edited {
 		return
 	}
-	if err := j.rules.Save(); err != nil {
+	if err := j.rules.Save(j.ruleInputs(ctx)); err != nil {
 		j.say.detail("cannot keep the rules of %s: %v", j.node.ID(), err)
 	}
 }

@@ -156,16 +156,24 @@ func Hash(dir string) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	return HashWithout(dir, files, func(File) bool { return false })
+}
+
+// HashWithout is Hash for a list of dir's files, less the content of the regular files that omit accepts.
+func HashWithout(dir string, files []File, omit func(File) bool) (string, error) {
 	all, buffer := sha256.New(), make([]byte, 64<<10)
 	for _, f := range files {
 		var content string
+		var err error
 		switch path := filepath.Join(dir, f.Path); f.Type {
 		case fs.ModeDir:
 			continue
 		case fs.ModeSymlink:
 			content, err = os.Readlink(path)
 		default:
-			content, err = describe(path, buffer)
+			if !omit(f) {
+				content, err = describe(path, buffer)
+			}
 		}
 		if err != nil {
 			return "", err

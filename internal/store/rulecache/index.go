@@ -22,7 +22,7 @@ type index struct {
 }
 
 type summary struct {
-	// Inputs is what that build was given as [Build.Inputs].
+	// Inputs is that build's [Build.Inputs].
 	Inputs string `json:"inputs"`
 	Bytes  int64  `json:"bytes"`
 	// LargestBuild is the most bytes that one build has added.

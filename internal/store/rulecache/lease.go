@@ -27,9 +27,8 @@ type Build struct {
 
 // Lease is one build's sole use of a folder. It ends with Close.
 type Lease struct {
-	dir    string
-	lock   *fsutil.DirLock
-	inputs string
+	dir  string
+	lock *fsutil.DirLock
 	// index has only the files that were found sound.
 	index index
 	// saved tells that the index on disk lists all that the build has added.
@@ -44,9 +43,9 @@ func (c Cache) Open(b Build) (*Lease, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &Lease{dir: dir, lock: lock, inputs: b.Inputs, index: readIndex(dir)}
+	l := &Lease{dir: dir, lock: lock, index: readIndex(dir)}
 	isOvergrown := l.index.summary.Bytes/mostBuilds > l.index.summary.LargestBuild
-	if len(l.index.files) == 0 || isOvergrown || l.dropUnusable() != nil {
+	if len(l.index.files) == 0 || isOvergrown || l.dropUnusable(b.Inputs) != nil {
 		err = l.Clear()
 	}
 	if err == nil {
@@ -67,8 +66,8 @@ func (l *Lease) IsEmpty() bool { return len(l.index.files) == 0 }
 
 // dropUnusable deletes what differs from the index, and the rules that other inputs rule out.
 // To dune, a rule with a missing file is one that it has to run.
-func (l *Lease) dropUnusable() error {
-	sameInputs := l.index.summary.Inputs == l.inputs
+func (l *Lease) dropUnusable(inputs string) error {
+	sameInputs := l.index.summary.Inputs == inputs
 	sound := map[string]file{}
 	buffer := make([]byte, bufferSize)
 	err := filter(l.Root(), func(rel, path string) bool {
@@ -99,9 +98,10 @@ func (l *Lease) Clear() error {
 }
 
 // Save keeps what a successful build has added. Older files keep their checksums, so one that the
-// build has altered is deleted at the next Open.
-func (l *Lease) Save() error {
-	next := index{summary: summary{Inputs: l.inputs}, files: map[string]file{}}
+// build has altered is deleted at the next Open. inputs is [Build.Inputs] as known by now, which may
+// be more than was known at Open.
+func (l *Lease) Save(inputs string) error {
+	next := index{summary: summary{Inputs: inputs}, files: map[string]file{}}
 	var added int64
 	buffer := make([]byte, bufferSize)
 	err := filter(l.Root(), func(rel, path string) bool {

@@ -35,7 +35,7 @@ func run(t *testing.T, c Cache, b Build, succeeds bool, added map[string]string)
 		check(t, fsutil.WriteFile(filepath.Join(l.Root(), rel), []byte(text), 0o644))
 	}
 	if succeeds {
-		check(t, l.Save())
+		check(t, l.Save(b.Inputs))
 	}
 	return found
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/opamx/opamx/internal/base/tomltext"
 	"github.com/opamx/opamx/internal/cli/session"
 	"github.com/opamx/opamx/internal/opamfile/bounds"
+	"github.com/opamx/opamx/internal/opamfile/ocamlformat"
 	"github.com/opamx/opamx/internal/store/toolbox"
 	"github.com/opamx/opamx/internal/workflow/global"
 	"github.com/opamx/opamx/internal/workflow/syncing"
@@ -53,6 +54,7 @@ func Prepare(ctx context.Context, s *session.Session, r Request) (string, error)
 		root = around.Root
 	} else {
 		options.ToolsOnly = true
+		wanted = withFormatterVersion(wanted, around)
 		if root, err = ownProject(s, manifest(r, wanted, around)); err != nil {
 			return "", err
 		}
@@ -61,6 +63,20 @@ func Prepare(ctx context.Context, s *session.Session, r Request) (string, error)
 		return "", err
 	}
 	return program(root, wanted.Name, r.Program)
+}
+
+// withFormatterVersion gives a bare ocamlformat the version that .ocamlformat demands, in the
+// working folder or else in the project around it. Any other version would refuse to format.
+func withFormatterVersion(wanted bounds.Request, around *project.Project) bounds.Request {
+	if wanted.Name != ocamlformat.Package || wanted.Text != "" {
+		return wanted
+	}
+	version := ocamlformat.Version(".")
+	if version == "" && around != nil {
+		version = ocamlformat.Version(around.Root)
+	}
+	wanted.Text = string(version)
+	return wanted
 }
 
 // toolIn returns a project's entry for a tool, or nil.

@@ -1,8 +1,10 @@
 package e2e
 
 import (
+	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
@@ -10,27 +12,37 @@ import (
 	"github.com/opamx/opamx/internal/testutil/testenv"
 )
 
-// firstRelease is the commit that wrote format 1 of every stored file.
-const firstRelease = "9e89844ecf832bbdcfe5d09579cd64e13e3f6b0a"
-
-// TestReleased checks that what the first release wrote still works. Its scripts have the
-// commands of TestSync, `define`, and `released`, which sets $RELEASED to that release's program.
+// TestReleased checks that what the first and the last release wrote still works. Its scripts have
+// the commands of TestSync, `define`, and `released`, which sets $RELEASED to the release's program.
 func TestReleased(t *testing.T) {
 	t.Parallel()
-	program := buildFirstRelease(t)
-	all := lockingCommands()
-	all["define"] = define
-	all["released"] = func(ts *testscript.TestScript, _ bool, _ []string) { ts.Setenv("RELEASED", program) }
-	runScripts(t, "released", all)
+	list, err := os.ReadFile(filepath.Join(testenv.Root(t), ".ci", "releases"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	commits := strings.Fields(string(list))
+	for name, commit := range map[string]string{"first": commits[0], "last": commits[len(commits)-1]} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			program := buildRelease(t, commit)
+			all := lockingCommands()
+			all["define"] = define
+			all["released"] = func(ts *testscript.TestScript, _ bool, _ []string) { ts.Setenv("RELEASED", program) }
+			runScripts(t, "released", all)
+			if name == "first" {
+				runScripts(t, "released/first", all)
+			}
+		})
+	}
 }
 
-func buildFirstRelease(t *testing.T) (program string) {
+func buildRelease(t *testing.T, commit string) (program string) {
 	t.Helper()
 	testenv.Program(t, "git")
 	dir := t.TempDir()
 	archive := filepath.Join(dir, "source.tar")
-	if exec.Command("git", "-C", testenv.Root(t), "archive", "-o", archive, firstRelease).Run() != nil {
-		t.Skip("skipped: this checkout lacks the first release's commit")
+	if exec.Command("git", "-C", testenv.Root(t), "archive", "-o", archive, commit).Run() != nil {
+		t.Skip("skipped: this checkout lacks the release's commit")
 	}
 	for _, args := range [][]string{{"tar", "xf", archive}, {"go", "build", "-buildvcs=false", "-ldflags=-s -w", "./cmd/opamx"}} {
 		cmd := exec.Command(args[0], args[1:]...)

@@ -42,13 +42,28 @@ func newBuildClock(p *Plan) *buildClock {
 			}
 			expected, isTimed := past.Expect(n.Name, hasRules[n.Name] && p.usesRules(n) && !isNewCompiler)
 			if !isTimed {
-				expected = typical
+				expected = typical * time.Duration(t.relativeCost(n))
 				c.untimed++
 			}
 			c.expected[n] = expected
 		}
 	}
 	return c
+}
+
+// relativeCost guesses how many typical builds n's is worth. The compiler and dune are the two that
+// are far from typical, and are often never timed because a team cache had them.
+func (g *graph) relativeCost(n *node) int {
+	ocaml := g.byName["ocaml"]
+	switch {
+	case n.Source == nil:
+		return 1
+	case ocaml != nil && ocaml.needs(n):
+		return 100
+	case n.Name == "dune":
+		return 40
+	}
+	return 1
 }
 
 // start notes that n's build begins now.

@@ -3,9 +3,11 @@ package builder
 import (
 	"context"
 	"fmt"
+	"path"
 	"slices"
 	"sync"
 
+	"github.com/opamx/opamx/internal/source/worktree"
 	"github.com/opamx/opamx/internal/store/buildcache"
 	"github.com/opamx/opamx/internal/store/rulecache"
 )
@@ -39,61 +41,75 @@ func (j *job) ruleContext() string {
 	return buildcache.Digest(texts...)[:length]
 }
 
-// ruleInputs digests the recipes and sources of the package and of all below it, but for dune and
-// the libraries that are released with it. It covers what their builds have asked opam for so far.
-func (j *job) ruleInputs(ctx context.Context) string {
-	// format changes with what is covered, so that rules saved under a narrower digest are not trusted.
-	const format = "2"
+// ruleInputs digests the package and all below it, but for dune and the libraries that are released
+// with it. Beside recipes and sources, it takes the installed files that others compile against:
+// another dune, or an edit of a generator, can change those too.
+func (j *job) ruleInputs(ctx context.Context) rulecache.Inputs {
 	n, dune := j.node, j.node.dune()
-	sumOf := func(d *node, key buildcache.Key) string {
-		parts := slices.DeleteFunc(j.outlineParts(ctx, d), isAsked)
-		for _, part := range key.Parts {
-			if isAsked(part) {
-				parts = append(parts, part)
-			}
-		}
-		return buildcache.Key{Package: d.ID(), Parts: parts}.Sum()
-	}
-	sums := []string{format, sumOf(n, j.record.Key)}
+	all := []string{n.madeFrom(n.sourceID, j.record.Key)}
+	forC := []string{n.madeFrom(j.sourceIDForC(ctx, n), j.record.Key)}
 	for _, d := range j.target.nodes {
 		isPartOfDune := d == dune || d.sourceID != "" && d.sourceID == dune.sourceID
-		if d != n && n.needs(d) && !isPartOfDune {
-			sums = append(sums, sumOf(d, d.build.key))
+		if d == n || !n.needs(d) || isPartOfDune {
+			continue
 		}
+		all = append(all, d.madeFrom(d.sourceID, d.build.key), j.installedDigest(d, ".h", ".cmi", ".cmx"))
+		forC = append(forC, d.madeFrom(j.sourceIDForC(ctx, d), d.build.key), j.installedDigest(d, ".h"))
 	}
-	slices.Sort(sums)
-	return buildcache.Digest(sums...)
+	slices.Sort(all)
+	slices.Sort(forC)
+	return rulecache.Inputs{All: buildcache.Digest(all...), ForC: buildcache.Digest(forC...)}
 }
 
-// outlineParts returns a copy of n's parts. A source that is a folder counts by its outline, so that
-// after an edit of a module only the rules that declare it run again.
-func (j *job) outlineParts(ctx context.Context, n *node) []buildcache.Part {
-	parts := slices.Clone(n.parts)
+// madeFrom digests n's own parts, given a name for its main source, and the variables that its
+// build has asked opam for, which only that build's key tells.
+func (n *node) madeFrom(sourceID string, built buildcache.Key) string {
+	parts := []buildcache.Part{n.sourcesPart(sourceID)}
+	for _, part := range n.parts {
+		if part.Kind != buildcache.Sources && !isAsked(part) {
+			parts = append(parts, part)
+		}
+	}
+	for _, part := range built.Parts {
+		if isAsked(part) {
+			parts = append(parts, part)
+		}
+	}
+	return buildcache.Key{Package: n.ID(), Parts: parts}.Sum()
+}
+
+// installedDigest digests those of d's files in the workshop that have one of the extensions.
+func (j *job) installedDigest(d *node, extensions ...string) string {
+	texts := []string{d.Name}
+	if record := j.site.record(d.Name); record != nil {
+		files, _ := record.Files() // a workshop's records are in memory
+		for _, f := range files {
+			if slices.Contains(extensions, path.Ext(f.Path)) {
+				texts = append(texts, fmt.Sprintf("%s %d %d", f.Path, f.Size, f.Checksum))
+			}
+		}
+	}
+	return buildcache.Digest(texts...)
+}
+
+// sourceIDForC names what a C compiler can see of n's source. For a folder, that leaves out the text
+// of its modules, so that editing those does not compile the stubs again.
+func (j *job) sourceIDForC(ctx context.Context, n *node) string {
 	if n.Source == nil || !j.fetcher.IsFolder(*n.Source) {
-		return parts
+		return n.sourceID
 	}
-	once, _ := j.runner.outlines.LoadOrStore(n.sourceID, sync.OnceValue(func() string { return j.outline(ctx, n) }))
-	for i, part := range parts {
-		if part.Kind == buildcache.Sources {
-			parts[i] = n.sourcesPart(once.(func() string)())
+	once, _ := j.runner.sourceIDsForC.LoadOrStore(n.sourceID, sync.OnceValue(func() string {
+		location, _ := j.fetcher.Locate(n.Source.URL) // IsFolder has located it
+		digest, err := worktree.HashWithout(location.Address, isModule)
+		if err != nil {
+			return n.sourceID
 		}
-	}
-	return parts
+		if id, _ := j.fetcher.Identify(ctx, *n.Source); id != n.sourceID { // edited since the plan
+			return n.sourceID
+		}
+		return digest
+	}))
+	return once.(func() string)()
 }
 
-// outline returns the outline of n's source folder. If that cannot be read, or is no longer as the
-// plan saw it, the name of its whole content serves.
-func (j *job) outline(ctx context.Context, n *node) string {
-	location, err := j.fetcher.Locate(n.Source.URL)
-	if err != nil {
-		return n.sourceID
-	}
-	outline, err := rulecache.Outline(location.Address)
-	if err != nil {
-		return n.sourceID
-	}
-	if id, _ := j.fetcher.Identify(ctx, *n.Source); id != n.sourceID {
-		return n.sourceID
-	}
-	return "outline=" + outline
-}
+func isModule(file string) bool { return path.Ext(file) == ".ml" || path.Ext(file) == ".mli" }

@@ -3,6 +3,7 @@ package builder
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/opamx/opamx/internal/base/fsutil"
 	"github.com/opamx/opamx/internal/store/rulecache"
@@ -46,6 +47,8 @@ func (j *job) openRules(ctx context.Context) {
 	j.rules, err = j.ruleCache().Open(rulecache.Build{Package: j.node.Name, Context: j.ruleContext(), Inputs: j.ruleInputs(ctx)})
 	if err != nil {
 		j.say.detail("%s is built without the rule cache: %v", j.node.ID(), err)
+	} else if !j.rules.IsEmpty() {
+		j.say.detail("%s may reuse the rules in %s", j.node.ID(), j.rules.Root())
 	}
 }
 
@@ -63,10 +66,11 @@ func (j *job) duneSettings() []opam.EnvUpdate {
 // a second try without, so that the cache can never be why a build fails.
 func (j *job) runBuild(ctx context.Context, list [][]string) error {
 	err := j.phase(ctx, "build", list)
-	if _, failed := errors.AsType[*BuildError](err); !failed || j.rules == nil {
+	failure, failed := errors.AsType[*BuildError](err)
+	if !failed || j.rules == nil {
 		return err
 	}
-	j.say.notice("%s failed with the rule cache, so it is tried again without", j.node.ID())
+	j.say.notice("%s failed with the rule cache, so it is tried again without%s", j.node.ID(), firstError(failure.Tail))
 	suspect := j.rules
 	defer suspect.Close()
 	j.rules = nil
@@ -84,6 +88,20 @@ func (j *job) runBuild(ctx context.Context, list [][]string) error {
 		j.say.detail("cannot delete the cached rules of %s: %v", j.node.Name, err)
 	}
 	return nil
+}
+
+// firstError quotes a compiler's first error and its place, if output has one. The cause is mostly
+// a slip in a pin, which its author should not have to wait a second build for.
+func firstError(output []string) string {
+	var place string
+	for _, line := range output {
+		if strings.HasPrefix(line, `File "`) {
+			place = line + " "
+		} else if strings.HasPrefix(line, "Error") {
+			return "\n  " + place + line
+		}
+	}
+	return ""
 }
 
 // closeRules gives the rule cache back. It keeps the new rules only of a build that succeeded, on the

@@ -30,8 +30,8 @@ type runner struct {
 	shim []opam.EnvUpdate
 	// groups holds each worker's process group.
 	groups []*procgroup.Group
-	// outlines has a func() string for each source folder, by its sourceID; see job.outlineParts.
-	outlines sync.Map
+	// sourceIDsForC has a func() string for each source folder, by its sourceID.
+	sourceIDsForC sync.Map
 
 	// background is work that nobody waits for until close, which ends ctx.
 	background sync.WaitGroup

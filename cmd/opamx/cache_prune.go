@@ -15,9 +15,9 @@ func cachePruneCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "prune",
 		Short: "Remove builds, downloads and indexes by age, size or lock",
-		Long: `Remove the builds, downloads, indexes and "tool run" installations that any of
-the flags rules out. With no flag, remove what has not been used for 30 days.
-No project breaks, and syncs may run meanwhile.`,
+		Long: `Remove the builds, rule caches, downloads, indexes and "tool run" installations
+that any of the flags rules out. With no flag, remove what has not been used for
+30 days. No project breaks, and syncs may run meanwhile.`,
 		Example: "  opamx cache prune\n  opamx cache prune --max-size 10G --older-than 8w\n  opamx cache prune --ci",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -50,7 +50,7 @@ No project breaks, and syncs may run meanwhile.`,
 func cacheCleanCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:     "clean [PACKAGE...]",
-		Short:   "Empty the cache, or remove the builds of some packages",
+		Short:   "Empty the cache, or remove some packages' builds and rules",
 		Example: "  opamx cache clean\n  opamx cache clean zarith dune.3.17.2",
 		RunE: func(cmd *cobra.Command, packages []string) error {
 			s, err := a.session()

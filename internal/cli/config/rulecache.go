@@ -12,9 +12,14 @@ const defaultRuleCache = "5G"
 
 // completeRuleCache checks the setting rule-cache, once OPAMX_RULE_CACHE has had its say.
 func (c *Config) completeRuleCache() error {
-	c.RuleCache = cmp.Or(os.Getenv("OPAMX_RULE_CACHE"), c.RuleCache, defaultRuleCache)
+	fromEnvironment := os.Getenv("OPAMX_RULE_CACHE")
+	c.RuleCache = cmp.Or(fromEnvironment, c.RuleCache, defaultRuleCache)
 	if _, err := units.ParseSize(c.RuleCache); err != nil && c.RuleCache != "off" {
-		return fmt.Errorf("rule-cache is %q; in %s or OPAMX_RULE_CACHE, use off or a size such as 5G", c.RuleCache, Path())
+		place := Path()
+		if fromEnvironment != "" {
+			place = "OPAMX_RULE_CACHE"
+		}
+		return fmt.Errorf("rule-cache is %q in %s; use off or a size such as 5G", c.RuleCache, place)
 	}
 	return nil
 }

@@ -152,26 +152,25 @@ func Stamp(dir string) (string, error) {
 // Hash returns a digest of the source files' names, content and execute bits, which
 // is the same wherever the folder lies. Empty folders do not count.
 func Hash(dir string) (string, error) {
+	return HashWithout(dir, func(string) bool { return false })
+}
+
+// HashWithout is Hash less the content of the regular files whose paths omit accepts.
+func HashWithout(dir string, omit func(path string) bool) (string, error) {
 	files, err := List(dir)
 	if err != nil {
 		return "", err
 	}
-	return HashWithout(dir, files, func(File) bool { return false })
-}
-
-// HashWithout is Hash for a list of dir's files, less the content of the regular files that omit accepts.
-func HashWithout(dir string, files []File, omit func(File) bool) (string, error) {
 	all, buffer := sha256.New(), make([]byte, 64<<10)
 	for _, f := range files {
 		var content string
-		var err error
 		switch path := filepath.Join(dir, f.Path); f.Type {
 		case fs.ModeDir:
 			continue
 		case fs.ModeSymlink:
 			content, err = os.Readlink(path)
 		default:
-			if !omit(f) {
+			if !omit(f.Path) {
 				content, err = describe(path, buffer)
 			}
 		}

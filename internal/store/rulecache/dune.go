@@ -9,28 +9,49 @@ import (
 	"strings"
 )
 
-// outlivesInputs reports whether a file in dune's cache holds good for a build with other inputs.
-// The cache has contents under files/, each named by its digest, and under meta/ a record of each
-// rule's targets. Newer versions of dune keep both inside db/. What has an unknown form does not hold.
-func outlivesInputs(rel, fullPath string) bool {
-	store, _, _ := strings.Cut(strings.TrimPrefix(rel, "db/"), "/")
-	if store != "meta" {
-		return store == "files"
+// reach tells how much a rule may read without declaring it.
+type reach int
+
+const (
+	// declaredOnly is for the OCaml compilers and ocamldep, of whose inputs dune knows all but the context.
+	declaredOnly reach = iota
+	// headers is for the C compiler. dune declares only the headers that lie beside the source or at
+	// the top of a library.
+	headers
+	// anything is for generators, preprocessors and the linker, and for what has an unknown form.
+	anything
+)
+
+// reachOf returns the reach of the rule that a file in dune's cache belongs to. The cache has
+// contents under files/, each named by its digest, and under meta/ a record of each rule's targets.
+// Newer versions of dune keep both inside db/.
+func reachOf(rel, fullPath string) reach {
+	switch store, _, _ := strings.Cut(strings.TrimPrefix(rel, "db/"), "/"); store {
+	case "files":
+		return declaredOnly
+	case "meta":
+		record, _ := os.ReadFile(fullPath) // an unreadable one has no targets
+		return reachOfTargets(targets(string(record)))
 	}
-	record, err := os.ReadFile(fullPath)
-	if err != nil {
-		return false
-	}
-	names := targets(string(record))
-	return len(names) > 0 && !slices.ContainsFunc(names, func(name string) bool { return !isCompilerOutput(name) })
+	return anything
 }
 
-// isCompilerOutput reports whether a target is one of those that dune's built-in rules make with
-// the compilers, the linker or ocamldep. dune knows all that these read, but for the context.
-func isCompilerOutput(name string) bool {
+func reachOfTargets(names []string) reach {
+	isObject := func(name string) bool { return path.Ext(name) == ".o" }
+	others := slices.DeleteFunc(slices.Clone(names), isObject)
+	switch {
+	case len(names) == 1 && isObject(names[0]):
+		return headers
+	case len(others) == 0 || slices.ContainsFunc(others, func(name string) bool { return !isOfOneModule(name) }):
+		return anything
+	}
+	return declaredOnly
+}
+
+// isOfOneModule reports whether a target is one that dune's built-in rules make from a single module.
+func isOfOneModule(name string) bool {
 	switch path.Ext(name) {
-	case ".cmi", ".cmo", ".cmx", ".cmt", ".cmti", ".cms", ".cmsi", ".cma", ".cmxa", ".cmxs",
-		".o", ".a", ".so", ".exe", ".bc", ".d", ".all-deps":
+	case ".cmi", ".cmo", ".cmx", ".cmt", ".cmti", ".cms", ".cmsi", ".d", ".all-deps":
 		return true
 	}
 	// Since dune 3.24, what ocamldep prints goes to a file that is named by a digest.

@@ -22,9 +22,9 @@ type index struct {
 }
 
 type summary struct {
-	// Inputs is that build's [Build.Inputs].
-	Inputs string `json:"inputs"`
-	Bytes  int64  `json:"bytes"`
+	// Inputs are those of that build.
+	Inputs
+	Bytes int64 `json:"bytes"`
 	// LargestBuild is the most bytes that one build has added.
 	LargestBuild int64 `json:"largest-build"`
 }

@@ -20,9 +20,27 @@ type Build struct {
 	// Context is a digest of what affects the compilers' results without dune knowing.
 	// Builds share nothing across contexts.
 	Context string
-	// Inputs is a digest of all else that the build is made from, but for dune itself. A package's
-	// own rules may read what they do not declare, so those are reused only under equal inputs.
-	Inputs string
+	Inputs  Inputs
+}
+
+// Inputs are digests of what a build is made from, apart from its context and from dune itself.
+// A rule is reused only while all that it may have read without declaring it is the same.
+type Inputs struct {
+	// All covers everything. It guards generators, preprocessors and linking.
+	All string `json:"inputs"`
+	// ForC may leave out the text of OCaml modules. It guards C objects.
+	ForC string `json:"inputs-for-c"`
+}
+
+// allows returns the widest reach of the rules that still hold, if they were made from old.
+func (in Inputs) allows(old Inputs) reach {
+	switch {
+	case in == old:
+		return anything
+	case in.ForC == old.ForC:
+		return headers
+	}
+	return declaredOnly
 }
 
 // Lease is one build's sole use of a folder. It ends with Close.
@@ -66,8 +84,8 @@ func (l *Lease) IsEmpty() bool { return len(l.index.files) == 0 }
 
 // dropUnusable deletes what differs from the index, and the rules that other inputs rule out.
 // To dune, a rule with a missing file is one that it has to run.
-func (l *Lease) dropUnusable(inputs string) error {
-	sameInputs := l.index.summary.Inputs == inputs
+func (l *Lease) dropUnusable(inputs Inputs) error {
+	allowed := inputs.allows(l.index.summary.Inputs)
 	sound := map[string]file{}
 	buffer := make([]byte, bufferSize)
 	err := filter(l.Root(), func(rel, path string) bool {
@@ -78,7 +96,7 @@ func (l *Lease) dropUnusable(inputs string) error {
 		if got, err := describe(path, buffer); err != nil || got != want {
 			return false
 		}
-		if !sameInputs && !outlivesInputs(rel, path) {
+		if allowed != anything && reachOf(rel, path) > allowed {
 			return false
 		}
 		sound[rel] = want
@@ -100,7 +118,7 @@ func (l *Lease) Clear() error {
 // Save keeps what a successful build has added. Older files keep their checksums, so one that the
 // build has altered is deleted at the next Open. inputs is [Build.Inputs] as known by now, which may
 // be more than was known at Open.
-func (l *Lease) Save(inputs string) error {
+func (l *Lease) Save(inputs Inputs) error {
 	next := index{summary: summary{Inputs: inputs}, files: map[string]file{}}
 	var added int64
 	buffer := make([]byte, bufferSize)

@@ -101,6 +101,13 @@ func (c Cache) Trim(limit int64) error {
 	return failure
 }
 
+// tryLock locks a folder, making it if need be. A file that is in its way is damage, and goes.
 func tryLock(dir string) (*fsutil.DirLock, error) {
+	top := filepath.Dir(dir)
+	for _, path := range []string{filepath.Dir(top), top, dir} {
+		if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() {
+			_ = os.Remove(path) // if it stays, locking fails
+		}
+	}
 	return fsutil.LockDir(context.Background(), dir, func() bool { return false })
 }

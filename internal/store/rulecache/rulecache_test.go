@@ -56,12 +56,12 @@ func record(names ...string) string {
 }
 
 func TestOnlyTheSamePackageAndContextShareRules(t *testing.T) {
-	c, b := Cache{t.TempDir()}, Build{"a", "host", "inputs"}
+	c, b := Cache{t.TempDir()}, Build{"a", "host", Inputs{}}
 	run(t, c, b, true, map[string]string{"files/x": "x"})
 	expect(t, run(t, c, b, false, map[string]string{"files/of-a-failed-build": "y"}), "files/x")
 	expect(t, run(t, c, b, true, nil), "files/x")
-	expect(t, run(t, c, Build{"b", "host", "inputs"}, true, nil))
-	expect(t, run(t, c, Build{"a", "other", "inputs"}, true, nil))
+	expect(t, run(t, c, Build{"b", "host", Inputs{}}, true, nil))
+	expect(t, run(t, c, Build{"a", "other", Inputs{}}, true, nil))
 	if folders := c.List(); len(folders) != 1 {
 		t.Errorf("empty folders were kept: %v", folders)
 	}
@@ -91,7 +91,7 @@ func TestDamageIsNeverHandedToDune(t *testing.T) {
 		"half an index":     {indexName, func(path string) error { return os.Truncate(path, 70) }, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
-			c, b := Cache{t.TempDir()}, Build{"a", "host", "inputs"}
+			c, b := Cache{t.TempDir()}, Build{"a", "host", Inputs{}}
 			files := map[string]string{"files/x": "xx", "files/y": "yy"}
 			run(t, c, b, true, files)
 			check(t, test.damage(filepath.Join(c.List()[0].Path, test.path)))
@@ -101,34 +101,59 @@ func TestDamageIsNeverHandedToDune(t *testing.T) {
 	}
 }
 
-func TestOtherInputsKeepOnlyWhatCompilersMade(t *testing.T) {
-	kept := map[string]string{
+func TestARuleHoldsWhileAllThatItMayReadIsTheSame(t *testing.T) {
+	modules := map[string]string{
 		"db/files/v4/content": "anything",
 		"db/meta/v5/module":   record("a.cmx", "a.o"),
 		"db/meta/v5/ocamldep": record(strings.Repeat("0f", 16)),
-		"meta/v5/older-dune":  record("a.cma"),
+		"meta/v5/older-dune":  record("a.cmo", "a.cmt"),
 	}
+	compiled := map[string]string{"db/meta/v5/stub": record("stub.o")}
+	maps.Copy(compiled, modules)
 	all := map[string]string{
 		"db/meta/v5/generated":    record("version.ml"),
 		"db/meta/v5/preprocessed": record("a.pp.ml"),
-		"db/meta/v5/mixed":        record("libvendored.a", "config.h"),
+		"db/meta/v5/program":      record("a.exe"),
+		"db/meta/v5/vendored":     record("libvendored.a", "dllvendored.so"),
+		"db/meta/v5/objects":      record("a.o", "b.o"),
+		"db/meta/v5/mixed":        record("a.cmx", "config.h"),
 		"db/meta/v5/no-target":    record(),
 		"db/meta/v5/too-long":     "((8:metadata)(5:files(99:a.o4:beef)))",
 		"db/meta/v6/unknown":      "a.cmx",
 		"db/unknown":              record("a.cmx"),
 	}
-	maps.Copy(all, kept)
-	c := Cache{t.TempDir()}
-	run(t, c, Build{"a", "host", "old"}, true, all)
-	expect(t, run(t, c, Build{"a", "host", "old"}, true, nil), slices.Sorted(maps.Keys(all))...)
-	expect(t, run(t, c, Build{"a", "host", "new"}, true, nil), slices.Sorted(maps.Keys(kept))...)
+	maps.Copy(all, compiled)
+	for next, kept := range map[Inputs]map[string]string{{"old", "old"}: all, {"new", "old"}: compiled, {"new", "new"}: modules} {
+		c := Cache{t.TempDir()}
+		run(t, c, Build{"a", "host", Inputs{"old", "old"}}, true, all)
+		expect(t, run(t, c, Build{"a", "host", next}, true, nil), slices.Sorted(maps.Keys(kept))...)
+	}
+}
+
+func TestAnIndexWithoutInputsForCKeepsOnlyModules(t *testing.T) {
+	c, b := Cache{t.TempDir()}, Build{"a", "host", Inputs{"same", "same"}}
+	run(t, c, b, true, map[string]string{"meta/module": record("a.cmi"), "meta/stub": record("stub.o")})
+	path := filepath.Join(c.List()[0].Path, indexName)
+	text, err := os.ReadFile(path)
+	check(t, err)
+	check(t, os.WriteFile(path, []byte(strings.Replace(string(text), `"inputs-for-c":"same",`, "", 1)), 0o644))
+	expect(t, run(t, c, b, true, nil), "meta/module")
+}
+
+func TestAFileInPlaceOfAFolderIsReplaced(t *testing.T) {
+	for _, path := range []string{"rules", "rules/1", "rules/1/a@host"} {
+		c, b := Cache{t.TempDir()}, Build{"a", "host", Inputs{}}
+		check(t, fsutil.WriteFile(filepath.Join(c.Dir, path), nil, 0o644))
+		run(t, c, b, true, map[string]string{"files/x": "x"})
+		expect(t, run(t, c, b, true, nil), "files/x")
+	}
 }
 
 func TestAFolderDoesNotGrowWithoutEnd(t *testing.T) {
 	c := Cache{t.TempDir()}
 	most := 0
 	for i := range 20 {
-		found := run(t, c, Build{"a", "host", "inputs"}, true, map[string]string{fmt.Sprint("files/", i): "ten bytes."})
+		found := run(t, c, Build{"a", "host", Inputs{}}, true, map[string]string{fmt.Sprint("files/", i): "ten bytes."})
 		most = max(most, len(found))
 	}
 	if most != mostBuilds {
@@ -143,14 +168,14 @@ func TestTrimRemovesTheOldestButNotWhatIsInUse(t *testing.T) {
 		if name == "huge" {
 			size = 100
 		}
-		run(t, c, Build{name, "host", ""}, true, map[string]string{"files/x": strings.Repeat("x", size)})
+		run(t, c, Build{name, "host", Inputs{}}, true, map[string]string{"files/x": strings.Repeat("x", size)})
 		used := time.Unix(int64(1000*(i+1)), 0)
 		check(t, os.Chtimes(filepath.Join(c.top(), name+"@host"), used, used))
 	}
-	l, err := c.Open(Build{"busy", "host", ""})
+	l, err := c.Open(Build{"busy", "host", Inputs{}})
 	check(t, err)
 	defer l.Close()
-	if _, err := c.Open(Build{"busy", "host", ""}); !errors.Is(err, fsutil.ErrBusy) {
+	if _, err := c.Open(Build{"busy", "host", Inputs{}}); !errors.Is(err, fsutil.ErrBusy) {
 		t.Errorf("opening a folder twice gives %v", err)
 	}
 	check(t, c.Trim(25))

@@ -59,7 +59,7 @@ func PrintForecast(p *ui.Printer, f *builder.Forecast) {
 	}{
 		{f.New, "new, and not in the cache: " + firstFew(f.New)},
 		{f.Replacing, "at another version: " + firstFew(f.Replacing)},
-		{f.Changed, "with another recipe, source or host: " + firstFew(f.Changed)},
+		{f.Changed, "whose source, recipe, host or build settings differ: " + firstFew(f.Changed)},
 		{f.Dependents, "because a dependency changes" + causes(f)},
 		{f.Possible, "more if a dependency comes out differently: " + firstFew(f.Possible)},
 	} {

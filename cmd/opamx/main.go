@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/opamx/opamx/internal/base/fault"
-	_ "github.com/opamx/opamx/internal/base/prefault" // shortens start-up
 	"github.com/opamx/opamx/internal/cli/interrupt"
 	"github.com/opamx/opamx/internal/cli/ui"
 	"github.com/opamx/opamx/internal/workflow/script"
